@@ -1,0 +1,1 @@
+"""Real-time monitoring and control of vehicle-bridge interaction."""

@@ -1,0 +1,1 @@
+"""Methods that work on a whole passage."""

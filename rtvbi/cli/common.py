@@ -1,0 +1,58 @@
+"""What every command shares: its options, and how it reports a result."""
+
+import json
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.text import Text
+
+SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site file (TOML).")]
+RecordArgument = Annotated[Path, typer.Argument(metavar="RECORD", help="A file of samples (delimited text).")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override one key of the site file. May be repeated."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def console(*, stderr: bool = False) -> Console:
+    """A console that prints users' text as it is, never as markup."""
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types, with null for any number that is not finite."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def report(result: dict[str, Any], as_json: bool, describe: Callable[[Console, dict[str, Any]], None]) -> None:
+    """Print a command's result: as JSON, or through `describe` with the warnings on standard error."""
+    result = plain({**result, "warnings": list(dict.fromkeys(result.get("warnings", [])))})
+    if as_json:
+        print(json.dumps(result, allow_nan=False))
+        return
+    describe(console(), result)
+    for warning in result["warnings"]:
+        console(stderr=True).print(f"warning: {warning}", style="yellow")
+
+
+@contextmanager
+def working(message: str) -> Iterator[Callable[[str], None]]:
+    """Show a spinner on a terminal. Yields a function that changes its text."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    with console(stderr=True).status(Text(message)) as status:
+        yield lambda text: status.update(Text(text))

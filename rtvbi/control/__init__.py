@@ -1,0 +1,1 @@
+"""Controller design, its stability check, and the supervised loop."""

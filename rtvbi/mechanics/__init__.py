@@ -1,0 +1,1 @@
+"""Bridges and trains: matrices, modes and influence lines."""

@@ -1,0 +1,1 @@
+"""The coupled plant that stands in for hardware."""

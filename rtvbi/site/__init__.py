@@ -1,0 +1,1 @@
+"""The site file, validated and turned into mechanical objects."""
