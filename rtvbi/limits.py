@@ -1,0 +1,17 @@
+"""Limits of size and rate. The compiled kernels' tables have these fixed sizes."""
+
+MAX_SAMPLE_RATE = 10_000.0
+MAX_SENSORS = 32
+MAX_OUTPUTS = 32
+MAX_GATES = 8
+MAX_ACTUATORS = 8
+MAX_AXLES = 512
+MAX_ESTIMATOR_MODES = 23
+MAX_SIMULATED_MODES = 60
+MAX_FRAME_NODES = 300
+MAX_SPANS = 12
+MAX_DELAY_SAMPLES = 50
+MAX_PASSAGE_S = 600.0
+MAX_PASSAGE_VALUES = 4_000_000
+"""Samples times channels in one buffered passage."""
+MAX_SIMULATED_SAMPLES = 2_000_000

@@ -1,0 +1,18 @@
+"""The example sites that ship with the package."""
+
+from pathlib import Path
+
+from rtvbi.errors import InputError
+
+FOLDER = Path(__file__).with_name("example_sites")
+
+
+def example_names() -> list[str]:
+    return sorted(path.stem for path in FOLDER.glob("*.toml"))
+
+
+def example_path(name: str) -> Path:
+    name = name.removesuffix(".toml")
+    if name not in example_names():
+        raise InputError(f"there is no example {name!r}; choose from: {', '.join(example_names())}")
+    return FOLDER / f"{name}.toml"

@@ -1,0 +1,57 @@
+"""The building blocks of the site file's schema: strict tables, and numbers that may carry a unit."""
+
+import math
+from functools import partial
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from rtvbi.records.units import to_si
+
+
+class Table(BaseModel):
+    """A table of the site file. Unknown keys are refused."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Conflict(ValueError):
+    """A value that is wrong in the light of others. `key` is its path below the table that raises."""
+
+    def __init__(self, key: str, reason: str) -> None:
+        super().__init__(reason)
+        self.key = key
+
+
+def quantity(value: Any, si_unit: str) -> float:
+    """A number as it is, or a string with a unit converted to SI."""
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        raise ValueError(f"must be a number, or a string with a unit, not {value!r}")
+    number = to_si(value, si_unit) if isinstance(value, str) else float(value)
+    if not math.isfinite(number) or abs(number) > 1e30:
+        raise ValueError(f"must be a finite number, not {value!r}")
+    return number
+
+
+def unit(si_unit: str) -> BeforeValidator:
+    return BeforeValidator(partial(quantity, si_unit=si_unit))
+
+
+POSITIVE = Field(gt=0)
+NOT_NEGATIVE = Field(ge=0)
+
+Position = Annotated[float, unit("m")]
+Length = Annotated[float, unit("m"), POSITIVE]
+Duration = Annotated[float, unit("s"), NOT_NEGATIVE]
+Frequency = Annotated[float, unit("Hz"), POSITIVE]
+Speed = Annotated[float, unit("m/s"), POSITIVE]
+Force = Annotated[float, unit("N"), POSITIVE]
+Stress = Annotated[float, unit("Pa"), POSITIVE]
+BendingStiffness = Annotated[float, unit("N*m^2"), POSITIVE]
+MassPerLength = Annotated[float, unit("kg/m"), POSITIVE]
+Number = Annotated[float, unit("")]
+Share = Annotated[float, unit(""), Field(ge=0, lt=1)]
+Rayleigh = tuple[Annotated[Number, NOT_NEGATIVE], Annotated[Number, NOT_NEGATIVE]]
+Index = Annotated[int, Field(strict=True, ge=0)]
+Count = Annotated[int, Field(strict=True, ge=1)]
+Name = Annotated[str, Field(min_length=1, max_length=64, pattern=r"^[^\x00-\x1f]*$")]

@@ -1,0 +1,20 @@
+"""From a path to a validated site."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from rtvbi.site.document import apply_overrides, read_document
+from rtvbi.site.problems import validate
+from rtvbi.site.schema import Site
+
+
+def load_site(path: str | Path, overrides: Sequence[str] = ()) -> Site:
+    """Read a site file. Each override is `key.path=value`. Raises `InputError` if the file is wrong."""
+    path = Path(path)
+    document = read_document(path)
+    apply_overrides(document, overrides)
+    site = validate(Site, document.unwrap(), path)
+    if site.controller.design.endswith(".toml"):
+        design = str((path.parent / site.controller.design).resolve())
+        site = site.model_copy(update={"controller": site.controller.model_copy(update={"design": design})})
+    return site

@@ -1,0 +1,123 @@
+"""From a site's tables to mechanical objects. Nothing here reads the truth (loads, passage, simulation)."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from rtvbi.arrays import Floats
+from rtvbi.errors import InputError
+from rtvbi.limits import MAX_ESTIMATOR_MODES
+from rtvbi.mechanics.modal import GRAVITY, ModalBridge, Probe, acceleration_modes, reduce
+from rtvbi.mechanics.structure import Element, Structure, continuous_beam
+from rtvbi.mechanics.trains import Layout, hslm_layout
+from rtvbi.site.bridges import Beam, Frame
+from rtvbi.site.devices import Point
+from rtvbi.site.schema import Site
+
+
+def structure_of(site: Site, modes: int = 0) -> Structure:
+    """The finite-element model; a beam is meshed finely enough for `modes`."""
+    if site.bridge.kind == "frame":
+        return _frame(site.bridge.model_dump_json())
+    return _beam(tuple(site.bridge.spans), *beam_section(site.bridge), max(modes, 12))
+
+
+def beam_section(beam: Beam) -> tuple[float, float]:
+    """EI and mass per length, from whichever two of the three keys are given."""
+    if beam.frequency is None:
+        return beam.stiffness or 0.0, beam.mass_per_length or 0.0
+    # ω² is proportional to EI/m
+    ratio = float(2 * np.pi * beam.frequency / _beam(tuple(beam.spans), 1.0, 1.0, 12).modes[0][0]) ** 2
+    stiffness = beam.stiffness or ratio * (beam.mass_per_length or 0.0)
+    return stiffness, stiffness / ratio
+
+
+@lru_cache(maxsize=8)
+def _beam(spans: tuple[float, ...], stiffness: float, mass_per_length: float, modes: int) -> Structure:
+    return continuous_beam(list(spans), stiffness, mass_per_length, modes)
+
+
+@lru_cache(maxsize=8)
+def _frame(table: str) -> Structure:
+    frame = Frame.model_validate_json(table)
+    return Structure(
+        nodes=frame.nodes,
+        elements=[Element(a, b, s.stiffness, s.axial_stiffness, s.mass_per_length) for a, b, s in frame.elements],
+        deck=frame.deck_in_order,
+        fixed=frozenset(3 * support.node + "xyr".index(axis) for support in frame.supports for axis in support.fix),
+    )
+
+
+def damping_ratios(omega: Floats, damping: float | None, rayleigh: tuple[float, float] | None) -> Floats:
+    if rayleigh is None:
+        return np.full_like(omega, damping or 0.0)
+    return rayleigh[0] / (2 * omega) + rayleigh[1] * omega / 2
+
+
+def probe_of(point: Point) -> Probe:
+    if point.measures in ("displacement", "acceleration"):
+        return Probe(point.at, point.axis, acceleration=point.measures == "acceleration")
+    youngs_modulus = point.youngs_modulus if point.measures == "strain" else None
+    return Probe(point.at, "moment", 1 / (point.section_modulus or 1.0) / (youngs_modulus or 1.0))
+
+
+def modal_bridge(site: Site, modes: int, probes: Sequence[Probe] = ()) -> ModalBridge:
+    """The bridge in at most `modes` modes. Its probes are the gauges, the outputs, then `probes`."""
+    structure = structure_of(site, modes)
+    zeta = damping_ratios(structure.modes[0][:modes], site.bridge.damping, site.bridge.rayleigh)
+    points = [probe_of(point) for point in (*site.gauges, *site.outputs)]
+    return reduce(structure, zeta, [*points, *probes], [actuator.member for actuator in site.actuators])
+
+
+def estimator_modes(site: Site) -> int:
+    """As the site says; otherwise the modes that count for deck acceleration and that the rate resolves."""
+    omega = structure_of(site).modes[0]
+    if site.estimator.modes is not None:
+        if site.estimator.modes > len(omega):
+            raise InputError(f"estimator.modes: the bridge has only {len(omega)} modes")
+        return site.estimator.modes
+    resolved = int(np.sum(omega < 0.8 * np.pi * site.sample_rate))
+    return max(1, min(acceleration_modes(omega), resolved, MAX_ESTIMATOR_MODES))
+
+
+def deck_points(site: Site) -> Floats:
+    """Where the deck's motion is judged: a frame's inner deck nodes, or each eighth of a beam's spans."""
+    if site.bridge.kind == "frame":
+        stations = structure_of(site).stations
+        return stations[1:-1] if len(stations) > 2 else stations[1:] / 2
+    spans = np.array(site.bridge.spans)
+    return ((np.cumsum(spans) - spans)[:, None] + np.outer(spans, np.arange(1, 8) / 8)).ravel()
+
+
+def main_span(site: Site) -> float:
+    """The longest distance between vertical supports of the deck."""
+    structure = structure_of(site)
+    held = [x for node, x in zip(structure.deck, structure.stations, strict=True) if 3 * node + 1 in structure.fixed]
+    return float(np.diff([0.0, *held, structure.stations[-1]]).max())
+
+
+def reference_mass(site: Site) -> float:
+    """A typical axle for this bridge: the mass that deflects it by 1/20,000 of its span.
+
+    Bridges are designed to deflection limits, so this gives a scale for loads without knowing the traffic.
+    """
+    structure = structure_of(site)
+    omega, vectors = structure.modes
+    flexibility = ((structure.deck_rows(deck_points(site), "y") @ vectors / omega) ** 2).sum(axis=1).max()
+    return float(main_span(site) / 20_000 / flexibility / GRAVITY)
+
+
+def layout_of(site: Site) -> Layout | None:
+    vehicle = site.vehicle
+    if vehicle is None:
+        return None
+    if vehicle.kind == "hslm":
+        return hslm_layout(vehicle.type)
+    return Layout(np.array(vehicle.offsets) - vehicle.offsets[0], tuple(vehicle.bogies) if vehicle.bogies else None)
+
+
+def coach_length(site: Site) -> float:
+    """The train's period; half the span where the train is unknown or does not repeat."""
+    layout = layout_of(site)
+    return (layout and layout.coach_length) or main_span(site) / 2

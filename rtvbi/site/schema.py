@@ -1,0 +1,141 @@
+"""The whole site file, and the rules that span its tables."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from rtvbi import limits
+from rtvbi.site.bridges import Beam, Frame
+from rtvbi.site.devices import Actuator, Output, Sensor
+from rtvbi.site.fields import POSITIVE, Conflict, Count, Duration, Frequency, Share, Table, quantity
+from rtvbi.site.service import Network
+from rtvbi.site.truth import TRIGGER_FAULTS, Fault, Passage, Simulation
+from rtvbi.site.vehicles import Axles, Hslm
+
+FORMAT_VERSION = 1
+
+
+class RecordSettings(Table):
+    sample_rate: Frequency | None = None
+
+
+class EstimatorSettings(Table):
+    modes: Annotated[Count, Field(le=limits.MAX_ESTIMATOR_MODES)] | None = None
+    track_frequency: bool = True
+
+
+class ControllerSettings(Table):
+    design: str = "default"
+    delay: Duration = 0.0
+    timeout: Annotated[Duration, POSITIVE] = 0.1
+    frequency_error: Annotated[Share, Field(le=0.5)] = 0.05
+    gain_error: Share = 0.1
+    delay_range: tuple[Duration, Duration] | None = None
+
+    @property
+    def delays(self) -> tuple[float, float]:
+        """The true delays that the loop must tolerate: half to twice the assumed one, unless stated."""
+        return self.delay_range or (self.delay / 2, self.delay * 2)
+
+
+class Site(Table):
+    """A validated site file. Every number is SI."""
+
+    format: Literal[1] = 1
+    name: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]+$", max_length=64)]
+    sample_rate: Annotated[Frequency, Field(ge=1, le=limits.MAX_SAMPLE_RATE)]
+    bridge: Annotated[Beam | Frame, Field(discriminator="kind")]
+    vehicle: Annotated[Hslm | Axles, Field(discriminator="kind")] | None = None
+    passage: Passage | None = None
+    simulation: Simulation = Simulation()
+    record: RecordSettings = RecordSettings()
+    estimator: EstimatorSettings = EstimatorSettings()
+    controller: ControllerSettings = ControllerSettings()
+    network: Network = Network()
+    sensors: Annotated[list[Sensor], Field(alias="sensor")] = []
+    outputs: Annotated[list[Output], Field(alias="output", max_length=limits.MAX_OUTPUTS)] = []
+    actuators: Annotated[list[Actuator], Field(alias="actuator", max_length=limits.MAX_ACTUATORS)] = []
+
+    @property
+    def gauges(self) -> list[Sensor]:
+        """The sensors that give a value at every sample."""
+        return [sensor for sensor in self.sensors if sensor.measures != "axle_trigger"]
+
+    @property
+    def gates(self) -> list[Sensor]:
+        return [sensor for sensor in self.sensors if sensor.measures == "axle_trigger"]
+
+    @property
+    def channels(self) -> list[str]:
+        """The names of a sample's values, in order: gauges, then the actuators' positions."""
+        return [gauge.name for gauge in self.gauges] + [actuator.name for actuator in self.actuators]
+
+    def fault_size(self, fault: Fault) -> float:
+        """A fault's size in SI; its unit depends on what it acts on."""
+        units = {gauge.name: gauge.si_unit for gauge in self.gauges}
+        return quantity(fault.size, units.get(fault.sensor or "", "" if fault.kind == "loss" else "s"))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_format(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("format", 1) != FORMAT_VERSION:
+            raise Conflict("format", f"this rtvbi reads site files of format {FORMAT_VERSION}; upgrade it")
+        return data
+
+    @model_validator(mode="after")
+    def _names_are_distinct(self) -> Self:
+        taken = {"time", *(f"{output.name}_sd" for output in self.outputs)}
+        tables: dict[str, list[Any]] = {"sensor": self.sensors, "actuator": self.actuators, "output": self.outputs}
+        for table, entries in tables.items():
+            for i, entry in enumerate(entries, 1):
+                if entry.name in taken:
+                    raise Conflict(f"{table}[{i}].name", f"{entry.name!r} is already the name of a column")
+                taken.add(entry.name)
+        return self
+
+    @model_validator(mode="after")
+    def _devices_fit_the_bridge(self) -> Self:
+        if len(self.gauges) > limits.MAX_SENSORS or len(self.gates) > limits.MAX_GATES:
+            raise Conflict("sensor", f"at most {limits.MAX_SENSORS} gauges and {limits.MAX_GATES} axle triggers")
+        length = self.bridge.length
+        for table, points in (("sensor", self.sensors), ("output", self.outputs)):
+            for i, point in enumerate(points, 1):
+                if point.measures != "axle_trigger" and not 0 <= point.at <= length * (1 + 1e-9):
+                    raise Conflict(f"{table}[{i}].at", f"{point.at:g} m is off the deck (0 to {length:g} m)")
+                if point.axis == "x" and self.bridge.kind == "beam":
+                    raise Conflict(f"{table}[{i}].axis", "a beam moves only vertically; use a frame")
+        for i, actuator in enumerate(self.actuators, 1):
+            if self.bridge.kind == "beam":
+                raise Conflict(f"actuator[{i}]", 'an actuator needs a bridge of kind "frame"')
+            if not self.bridge.joins(*actuator.member):
+                a, b = actuator.member
+                raise Conflict(f"actuator[{i}].member", f"no single element joins nodes {a} and {b}")
+        return self
+
+    @model_validator(mode="after")
+    def _delays_are_in_range(self) -> Self:
+        shortest, longest = self.controller.delays
+        key = "controller.delay_range" if self.controller.delay_range else "controller.delay"
+        if not shortest <= self.controller.delay <= longest:
+            raise Conflict(key, "must be [shortest, longest], around controller.delay")
+        if longest * self.sample_rate > limits.MAX_DELAY_SAMPLES:
+            raise Conflict(key, f"reaches {longest:g} s, over the limit of {limits.MAX_DELAY_SAMPLES} samples")
+        return self
+
+    @model_validator(mode="after")
+    def _faults_have_targets(self) -> Self:
+        for i, fault in enumerate(self.simulation.fault, 1):
+            key = f"simulation.fault[{i}]"
+            sensors = self.gates if fault.kind in TRIGGER_FAULTS else self.gauges
+            sensors = self.sensors if fault.kind == "dropout" else sensors
+            for field, entries in (("sensor", sensors), ("actuator", self.actuators)):
+                names = [entry.name for entry in entries]
+                if getattr(fault, field) not in (None, *names):
+                    raise Conflict(f"{key}.{field}", f"must be one of: {', '.join(names)}")
+            try:
+                size = 0.0 if fault.size is None else self.fault_size(fault)
+            except ValueError as error:
+                raise Conflict(f"{key}.size", str(error)) from None
+            if fault.sensor is None and not 0 <= size <= 1:
+                raise Conflict(f"{key}.size", "must be from 0 to 1 (seconds, or a share of the samples)")
+        return self
