@@ -1,0 +1,138 @@
+"""A site's sensors in a record: from a file's columns to samples, and back."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from rtvbi.arrays import Floats
+from rtvbi.errors import InputError
+from rtvbi.records.matching import find_column, nearest_names
+from rtvbi.records.reader import read_record
+from rtvbi.records.record import Column, Record
+from rtvbi.records.resample import to_stretches
+from rtvbi.records.stream import Sample, Stretch, Trigger
+from rtvbi.records.triggers import SAME_TIME_S, trigger_column, trigger_times
+from rtvbi.records.units import is_unit, unit_factor
+from rtvbi.site.devices import Sensor
+from rtvbi.site.schema import Site
+
+
+@dataclass(frozen=True)
+class Readings:
+    """A record at the site's rate. Times count from its first sample."""
+
+    stretches: list[Stretch]
+    warnings: list[str]
+
+
+def read_samples(site: Site, path: str | Path) -> Readings:
+    """Read the site's channels and triggers from a record, in SI and with each sensor's gain applied."""
+    record = read_record(path, site.record.sample_rate)
+    warnings = list(record.warnings)
+    try:
+        values = np.full((len(record.time), len(site.channels)), np.nan)
+        for i, gauge in enumerate(site.gauges):
+            values[:, i] = _gauge_values(record, gauge, warnings)
+        for i, actuator in enumerate(site.actuators, len(site.gauges)):
+            if column := find_column(record.columns, actuator.name):
+                values[:, i] = column.values * _factor(column, None, "m", warnings)
+        triggers = _triggers(record, site.gates, warnings)
+        stretches = to_stretches(record.time, values, site.sample_rate, warnings)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return Readings(_with_triggers(stretches, triggers), warnings)
+
+
+def sensor_columns(site: Site, time: Floats, values: Floats, triggers: Iterable[Trigger]) -> list[Column]:
+    """The columns from which `read_samples` gives back `values` (samples, channels) and `triggers`."""
+    gauges, passed = site.gauges, list(triggers)
+    return [
+        *(Column(g.name, g.si_unit, values[:, i] / g.gain) for i, g in enumerate(gauges)),
+        *(Column(a.name, "m", values[:, i]) for i, a in enumerate(site.actuators, len(gauges))),
+        *(trigger_column(g.name, time, [t for k, t in passed if k == i]) for i, g in enumerate(site.gates)),
+    ]
+
+
+def iter_samples(stretches: Iterable[Stretch]) -> Iterator[Sample]:
+    """One sample at a time. A trigger comes with the first sample at or after its time."""
+    waiting: list[Trigger] = []
+    for stretch in stretches:
+        waiting, delivered = [*waiting, *stretch.triggers], 0
+        for row, values in enumerate(stretch.values):
+            t, first = stretch.start + row / stretch.rate, delivered
+            while delivered < len(waiting) and waiting[delivered][1] <= t + SAME_TIME_S:
+                delivered += 1
+            yield Sample(t, values, tuple(waiting[first:delivered]))
+        waiting = waiting[delivered:]
+
+
+def _column(record: Record, sensor: Sensor, warnings: list[str]) -> Column | None:
+    """Our own records name a column after its sensor, whatever the logger's is called or wherever it is."""
+    named = next((c for c in record.columns if (c.name, c.unit) == (sensor.name, sensor.si_unit)), None)
+    if isinstance(sensor.column, int) and named:
+        if named.number != sensor.column:
+            warnings.append(
+                f"sensor {sensor.name!r} reads the column of its name, not column {sensor.column}"
+            )
+        return named
+    return find_column(record.columns, sensor.column or sensor.name) or named
+
+
+def _gauge_values(record: Record, gauge: Sensor, warnings: list[str]) -> Floats:
+    column, wanted = _column(record, gauge, warnings), gauge.column or gauge.name
+    if column is None:
+        hint = nearest_names(record.columns, wanted)
+        raise InputError(f"has no column {wanted!r} of numbers for sensor {gauge.name!r}; {hint}")
+    if np.isnan(column.values).all():
+        warnings.append(f"column {column.name!r} is empty")
+    return column.values * (_factor(column, gauge.unit, gauge.si_unit, warnings) * gauge.gain)
+
+
+def _factor(column: Column, sensor_unit: str | None, si_unit: str, warnings: list[str]) -> float:
+    """To SI from the header's unit, else the sensor's, which also stands in for volts or counts."""
+    stated = "" if column.unit == "-" and sensor_unit else column.unit
+    if not stated and not sensor_unit:
+        warnings.append(
+            f"column {column.name!r} states no unit and is taken as {si_unit}; if not, set `unit`"
+        )
+        return 1.0
+    if sensor_unit and not is_unit(stated or "?"):
+        if stated:
+            warnings.append(f"column {column.name!r} says {stated!r}; the sensor's {sensor_unit!r} is used")
+        return unit_factor(sensor_unit, si_unit)
+    try:
+        factor = unit_factor(stated, si_unit)
+    except InputError as error:
+        hint = "" if is_unit(stated) else "; give the sensor a `unit`, and a `gain` that converts to it"
+        raise InputError(f"column {column.name!r}: {error}{hint}") from None
+    if sensor_unit and stated != si_unit and not np.isclose(factor / unit_factor(sensor_unit, si_unit), 1):
+        warnings.append(
+            f"column {column.name!r} is in {stated}; the sensor's unit {sensor_unit!r} is not used"
+        )
+    return factor
+
+
+def _triggers(record: Record, gates: list[Sensor], warnings: list[str]) -> list[Trigger]:
+    columns = [_column(record, gate, warnings) for gate in gates]
+    missing = [repr(gate.column or gate.name) for gate, c in zip(gates, columns, strict=True) if c is None]
+    if missing:
+        warnings.append(
+            f"the record has no trigger column {' or '.join(missing)} and is read without triggers"
+        )
+        return []
+    passed = [
+        (gate, t)
+        for gate, column in enumerate(columns)
+        if column is not None
+        for t in trigger_times(record, column, warnings).tolist()
+    ]
+    return sorted(passed, key=lambda trigger: trigger[1])
+
+
+def _with_triggers(stretches: list[Stretch], triggers: list[Trigger]) -> list[Stretch]:
+    """Give each trigger to the first stretch that reaches its time."""
+    ends = [s.start + (len(s.values) - 1) / s.rate + SAME_TIME_S for s in stretches]
+    cuts = [0, *np.searchsorted([t for _, t in triggers], ends[:-1], side="right"), len(triggers)]
+    return [replace(s, triggers=tuple(triggers[cuts[i] : cuts[i + 1]])) for i, s in enumerate(stretches)]
