@@ -1,0 +1,53 @@
+"""CURVE for TCP links. CURVE alone admits any client, so the loop also checks a list of keys."""
+
+from typing import NamedTuple
+
+import zmq
+import zmq.auth
+from zmq.auth.thread import ThreadAuthenticator
+
+from rtvbi.errors import InputError
+from rtvbi.site.service import Network
+
+
+class Keys(NamedTuple):
+    """This host's key pair, the loop's public key, and the clients that the loop admits; all in Z85."""
+
+    public: bytes
+    secret: bytes
+    loop: bytes
+    allowed: frozenset[bytes]
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        """Answers pyzmq's authenticator. The loop's own host needs no entry in the list."""
+        return key == self.public or key in self.allowed
+
+    def start_guard(self, context: zmq.Context) -> ThreadAuthenticator:
+        guard = ThreadAuthenticator(context)
+        guard.start()
+        guard.configure_curve_callback("*", self)
+        return guard
+
+    def serve(self, socket: zmq.Socket) -> None:
+        socket.curve_secretkey, socket.curve_server = self.secret, True
+
+    def join(self, socket: zmq.Socket) -> None:
+        socket.curve_secretkey, socket.curve_publickey = self.secret, self.public
+        socket.curve_serverkey = self.loop
+
+
+def load_keys(network: Network, *, for_loop: bool = False) -> Keys | None:
+    if not (network.key_file and network.loop_key):
+        return None
+    if not zmq.has("curve"):
+        raise InputError("network.key_file: this build of pyzmq has no CURVE; install its wheel")
+    try:
+        _, secret = zmq.auth.load_certificate(network.key_file)
+        public = zmq.curve_public(secret or b"")
+    except (OSError, ValueError, IndexError, zmq.ZMQError):
+        problem = f"cannot read a secret key from {network.key_file}; give a ZeroMQ .key_secret file"
+        raise InputError(f"network.key_file: {problem}") from None
+    if for_loop and public != network.loop_key.encode():
+        raise InputError("network.loop_key: on the loop's host it must be the public key of network.key_file")
+    allowed = frozenset(key.encode() for key in network.allowed_keys)
+    return Keys(public, secret or b"", network.loop_key.encode(), allowed)

@@ -1,0 +1,128 @@
+"""A source's end of the samples link: samples go out, commands come back, and each round trip is timed."""
+
+import time
+from collections.abc import Callable
+
+from rtvbi.arrays import Floats
+from rtvbi.errors import InputError
+from rtvbi.records.stream import Sample
+from rtvbi.site.schema import Site
+from rtvbi.transport.messages import Decoder, Encoder, Message
+from rtvbi.transport.samples import SampleCodec
+from rtvbi.transport.sockets import LINKS, Sockets, receive, send, waiting
+from rtvbi.transport.timing import Durations
+
+PROBE_MS = 50
+END_WAIT_S = 30.0
+
+
+class SourceLink:
+    """`obey(t, strokes, expires)` is called for each command. Every wait ends once `stopping()` is true."""
+
+    def __init__(
+        self,
+        site: Site,
+        sockets: Sockets,
+        sender: str,
+        obey: Callable[[float, Floats, float], None],
+        stopping: Callable[[], bool],
+        *,
+        lockstep: bool,
+    ) -> None:
+        self.connected = False
+        self._obey, self._stopping, self._lockstep = obey, stopping, lockstep
+        self._period = 1 / site.sample_rate
+        self._socket = sockets.connect("samples")
+        self._socket.rcvtimeo = PROBE_MS if lockstep else max(1, min(PROBE_MS, int(1000 * self._period)))
+        self._encoder = Encoder(sender)
+        self._decoder = Decoder("samples", to_loop=False)
+        self._codec = SampleCodec(site)
+        self._round_trips = Durations()
+        self._sent_at: dict[int, float] = {}
+        self._t = 0.0
+        self._answered = self._late = 0
+        self._loop_boot: str | None = None
+        self._ended = False
+
+    def wait_for_loop(self) -> None:
+        while self._loop_boot is None and not self._stopping():
+            self._say("hello")
+            if self._socket.poll(PROBE_MS):
+                self._take(receive(self._socket))
+
+    def exchange(self, samples: list[Sample]) -> None:
+        """Send one tick's samples and await the answers: for a period, or in lockstep until they come."""
+        seq = -1
+        for sample in samples:
+            started, seq, self._t = time.monotonic(), self._encoder.next_seq["sample"], sample.t
+            if self._say("sample", self._codec.sample_keys(sample)):
+                self._sent_at[seq] = started
+        give_up = time.monotonic() + self._period / 2
+        while seq in self._sent_at:
+            frames = receive(self._socket)
+            self._take(frames)
+            if frames is None and (self._stopping() or not self._keep_waiting(give_up)):
+                break
+        if len(self._sent_at) > 4 * LINKS["samples"].queue:
+            del self._sent_at[next(iter(self._sent_at))]
+
+    def collect(self) -> None:
+        """Obey the late commands that have arrived since the last exchange."""
+        if self._sent_at:
+            for frames in waiting(self._socket, LINKS["samples"].queue):
+                self._take(frames)
+
+    def report_timing(self) -> None:
+        self._say("timing", self.timing(in_flight=len(self._sent_at)))
+
+    def end(self) -> None:
+        """Say that the stream is over, and wait until the loop has answered all that it received."""
+        self.report_timing()
+        deadline = time.monotonic() + END_WAIT_S
+        self._say("end")
+        while self.connected and not self._ended and time.monotonic() < deadline:
+            if self._socket.poll(PROBE_MS):
+                self._take(receive(self._socket))
+            elif self._stopping():
+                return
+            else:
+                self._say("end")
+
+    def timing(self, in_flight: int = 0) -> Message:
+        sent = self._encoder.next_seq["sample"]
+        return {
+            "sent_samples": sent,
+            "unanswered_samples": sent - self._answered - in_flight,
+            "late_commands": self._late,
+            "round_trip_p50_s": self._round_trips.percentile(50),
+            "round_trip_p99_s": self._round_trips.percentile(99),
+        }
+
+    def _keep_waiting(self, give_up: float) -> bool:
+        # A greeting cannot be sent to a dead loop, and a new loop answers it under a new boot id.
+        return self._say("hello") if self._lockstep else time.monotonic() < give_up
+
+    def _say(self, topic: str, keys: Message | None = None) -> bool:
+        self.connected = send(self._socket, self._encoder.encode(topic, self._t, keys))
+        return self.connected
+
+    def _take(self, frames: list[bytes] | None) -> None:
+        if not (frames and (decoded := self._decoder.decode(frames))):
+            return
+        arrived, (topic, message) = time.monotonic(), decoded
+        if topic == "refused":
+            raise InputError(f"the loop refuses this source: {message['reason']}")
+        if topic in ("command", "held") and (sent := self._sent_at.pop(message["answers"], None)) is not None:
+            self._answered += 1
+            self._round_trips.add(arrived - sent)
+            self._late += not self._lockstep and arrived - sent > self._period
+        if topic == "command" and (strokes := self._codec.strokes(message)) is not None:
+            self._obey(message["t"], strokes, message["expires"])
+        self._ended |= topic == "ended"
+        if message["boot"] != self._loop_boot:
+            self._loop_boot = message["boot"]
+            # What the last loop had not answered, it never will.
+            answered = (
+                message["answers"] if topic in ("command", "held") else self._encoder.next_seq["sample"]
+            )
+            self._sent_at = {seq: sent for seq, sent in self._sent_at.items() if seq > answered}

@@ -1,0 +1,63 @@
+"""The operator's switch, over a Unix socket that only the service's own user can open."""
+
+import time
+from pathlib import Path
+
+import zmq
+
+from rtvbi.errors import InputError
+from rtvbi.site.schema import Site
+from rtvbi.site.service import Network
+from rtvbi.transport.instances import running
+from rtvbi.transport.messages import Decoder, Encoder, Message
+from rtvbi.transport.sockets import Sockets, receive, send
+
+PATIENCE_S = 5.0
+
+
+def arm(site: Site, site_path: Path) -> Message:
+    """Raises `OSError` unless the loop is armed afterwards."""
+    instances = _instances(site, site_path)
+    if len(instances) > 1:
+        names = ", ".join(instances)
+        raise InputError(
+            f"several services of this site are running ({names}); add --set network.instance=NAME"
+        )
+    answer = _ask(site, instances[0], "arm")
+    if answer["refusal"]:
+        raise OSError(f"{instances[0]} will not arm: {answer['refusal']}")
+    return {"instances": instances, "state": answer["state"], "reason": answer["reason"]}
+
+
+def disarm(site: Site, site_path: Path) -> Message:
+    """Disarms every service of the site: a stop must never wait for a choice."""
+    instances = _instances(site, site_path)
+    answers, failures = [], []
+    for instance in instances:
+        try:
+            answers.append(_ask(site, instance, "disarm"))
+        except TimeoutError as error:
+            failures.append(str(error))
+    if failures:
+        raise TimeoutError("; ".join(failures))
+    return {"instances": instances, "state": answers[0]["state"], "reason": answers[0]["reason"]}
+
+
+def _instances(site: Site, site_path: Path) -> list[str]:
+    if instances := running(site, site_path):
+        return instances
+    name = site.network.instance or site.name
+    raise ConnectionError(f"no loop of {name} is running for this user on this host, or it is still starting")
+
+
+def _ask(site: Site, instance: str, topic: str) -> Message:
+    with Sockets(site.model_copy(update={"network": Network(instance=instance)})) as sockets:
+        socket = sockets.connect("operator")
+        socket.rcvtimeo = round(1000 * PATIENCE_S)
+        if socket.poll(round(1000 * PATIENCE_S), zmq.POLLOUT):
+            # A loop that wakes after the operator has been told "no answer" must not arm. The monotonic
+            # clock is the same for every process of a host.
+            send(socket, Encoder("operator").encode(topic, 0.0, {"deadline": time.monotonic() + PATIENCE_S}))
+            if decoded := Decoder("operator", to_loop=False).decode(receive(socket) or []):
+                return decoded[1]
+    raise TimeoutError(f"the loop of {instance} did not answer within {PATIENCE_S:g} s")

@@ -1,0 +1,97 @@
+import math
+
+import msgpack
+import numpy as np
+import pytest
+
+from rtvbi.records.stream import Sample
+from rtvbi.transport.messages import Decoder, Encoder
+from rtvbi.transport.samples import SampleCodec
+from rtvbi.transport.timing import Durations
+
+GOOD = {"v": 1, "sender": "rig", "boot": "b1", "seq": 0, "t": 0.5, "values": {"y10": 1.0}}
+
+
+def sample(**changes):
+    return [b"sample", msgpack.packb(GOOD | changes)]
+
+
+def test_a_sample_is_a_topic_and_a_plain_map_with_the_envelope(site):
+    values = np.array([1.0, np.nan, 3.0, 0.0, 0.0, 0.0])
+    encoder, codec = Encoder("rig"), SampleCodec(site)
+    encoder.encode("sample", 0.499)
+    frames = encoder.encode("sample", 0.5, codec.sample_keys(Sample(0.5, values, ((1, 0.4996),))))
+    assert frames[0] == b"sample"
+    assert msgpack.unpackb(frames[1]) == {
+        **{"v": 1, "sender": "rig", "boot": encoder.boot, "seq": 1, "t": 0.5},
+        "values": {"y10": 1.0, "y30": 3.0, "strut_1": 0.0, "strut_2": 0.0, "strut_3": 0.0},
+        "triggers": [["gate_near", 0.4996]],
+    }
+    _, message = Decoder("samples", to_loop=True).decode(frames)
+    np.testing.assert_array_equal(codec.values(message), values)
+    assert codec.triggers(message) == ((1, 0.4996),)
+    assert codec.dropped_values == 0
+
+
+BAD_MESSAGES = {
+    "no frames": [],
+    "one frame": [b"sample"],
+    "three frames": [*sample(), b""],
+    "unknown topic": [b"samples", sample()[1]],
+    "topic of another link": [b"arm", msgpack.packb(GOOD | {"deadline": 1e18})],
+    "empty": [b"sample", b""],
+    "truncated": [b"sample", sample()[1][:-3]],
+    "trailing NUL": [b"sample", sample()[1] + b"\0"],
+    "JSON": [b"sample", b'{"a": nan}'],
+    "a list": [b"sample", msgpack.packb([1, 2])],
+    "nested too deep": [b"sample", b"\x91" * 5000 + b"\x00"],
+    "10 MB": sample(padding=bytes(10_000_000)),
+    "no envelope": [b"sample", msgpack.packb({"values": {}})],
+    "later schema": sample(v=2),
+    "time as text": sample(t="0.5"),
+    "time NaN": sample(t=math.nan),
+    "time true": sample(t=True),
+    "values as a list": sample(values=[1.0]),
+    "sender with a space": sample(sender="a b"),
+    "empty boot id": sample(boot=""),
+}
+
+
+@pytest.mark.parametrize("name", BAD_MESSAGES)
+def test_a_bad_message_is_dropped_and_counted_and_the_next_one_is_read(name):
+    decoder = Decoder("samples", to_loop=True)
+    assert decoder.decode(BAD_MESSAGES[name]) is None
+    assert decoder.decode(sample(later_key=1)) is not None
+    assert decoder.dropped == 1
+
+
+@pytest.mark.parametrize("bad", [math.nan, math.inf, "1", True, [1.0], b"1"])
+def test_a_bad_value_is_missing_and_the_others_are_used(site, bad):
+    codec = SampleCodec(site)
+    values = codec.values({"values": {"y10": bad, "y20": 2, "y30": None, "unknown": 1.0}})
+    np.testing.assert_array_equal(values[:3], [np.nan, 2.0, np.nan])
+    assert codec.dropped_values == 1
+
+
+def test_bad_triggers_are_dropped_one_by_one(site):
+    codec = SampleCodec(site)
+    entries = [["gate_far", 1], ["nowhere", 1.0], ["gate_far", math.nan], [[], 1.0], 7]
+    assert codec.triggers({"triggers": entries}) == ((0, 1.0),)
+    assert codec.triggers({"triggers": "gate_far"}) == ()
+    assert codec.dropped_values == 5
+
+
+@pytest.mark.parametrize(("stroke", "expires"), [(math.nan, 1.0), (None, 1.0), (0.0, math.inf)])
+def test_a_command_is_used_whole_or_not_at_all(site, stroke, expires):
+    strokes = {"strut_1": 0.0, "strut_2": 0.0, "strut_3": stroke}
+    assert SampleCodec(site).strokes({"strokes": strokes, "expires": expires}) is None
+
+
+def test_percentiles_agree_with_numpy():
+    seconds = np.random.default_rng(0).lognormal(-9, 1, 20_000)
+    durations = Durations()
+    assert durations.percentile(50) is None
+    for value in [*seconds, 0.0, 1e9]:
+        durations.add(value)
+    for percent in (50, 99):
+        assert durations.percentile(percent) == pytest.approx(np.percentile(seconds, percent), rel=0.01)
