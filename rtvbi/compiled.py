@@ -28,7 +28,12 @@ def _cache_folder() -> str:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes()
-        if b"rtvbi.compiled import" in source or path.name in ("compiled.py", "limits.py", "modal.py"):
+        if b"rtvbi.compiled import" in source or path.name in (
+            "compiled.py",
+            "lanes.py",
+            "limits.py",
+            "modal.py",
+        ):
             digest.update(source)
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
     return str(Path(numba.config.CACHE_DIR or Path(home, "rtvbi"), digest.hexdigest()[:16]))

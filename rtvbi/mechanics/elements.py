@@ -10,7 +10,9 @@ BENDING = [1, 2, 4, 5]
 
 def stiffness_matrix(length: float, bending: float, axial: float) -> Floats:
     pattern = [[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]]
-    return _combine(axial / length * np.array([[1, -1], [-1, 1]]), bending / length**3 * np.array(pattern), length)
+    return _combine(
+        axial / length * np.array([[1, -1], [-1, 1]]), bending / length**3 * np.array(pattern), length
+    )
 
 
 def mass_matrix(length: float, mass_per_length: float) -> Floats:

@@ -1,8 +1,8 @@
 """A bridge reduced to its lowest modes, with the static effect of all the others kept.
 
-    η̈ + 2ζω η̇ + ω² η = Σ φ(xᵢ) Fᵢ + B s = f      axle forces Fᵢ (up is positive), actuator strokes s
-    y = C η + Σ r(xᵢ) Fᵢ + D s                     a displacement, strain or stress
-    y = C η̈                                        an acceleration
+η̈ + 2ζω η̇ + ω² η = Σ φ(xᵢ) Fᵢ + B s = f      axle forces Fᵢ (up is positive), actuator strokes s
+y = C η + Σ r(xᵢ) Fᵢ + D s                     a displacement, strain or stress
+y = C η̈                                        an acceleration
 """
 
 from collections.abc import Sequence
@@ -83,7 +83,9 @@ class ModalBridge:
 
     @property
     def stroke_direct(self) -> Floats:
-        return np.where(self.accelerometer[:, None], self.probe_shapes @ self.stroke_input, self.stroke_residual)
+        return np.where(
+            self.accelerometer[:, None], self.probe_shapes @ self.stroke_input, self.stroke_residual
+        )
 
     @property
     def influence(self) -> Floats:
@@ -123,12 +125,16 @@ def reduce(
     grid = np.linspace(0, length, GRID + 1)
     freedoms = len(structure.free)
     loads = structure.deck_rows(grid, "y")
-    rows = np.reshape([p.scale * structure.deck_rows(np.array([p.at]), p.effect) for p in probes], (-1, freedoms))
+    rows = np.reshape(
+        [p.scale * structure.deck_rows(np.array([p.at]), p.effect) for p in probes], (-1, freedoms)
+    )
     forces = np.reshape([structure.actuator_force(a, b) for a, b in actuators], (-1, freedoms)).T
     # The flexibility of the modes left out: K⁻¹ − Σ φφᵀ/ω²
     full = scipy.linalg.cho_solve(scipy.linalg.cho_factor(structure.matrices[0]), rows.T).T
     left_out = full - (rows @ vectors / omega**2) @ vectors.T
-    local = np.reshape([p.scale * structure.within_element(p.at, p.effect, grid) for p in probes], (-1, GRID + 1))
+    local = np.reshape(
+        [p.scale * structure.within_element(p.at, p.effect, grid) for p in probes], (-1, GRID + 1)
+    )
     return ModalBridge(
         length=length,
         omega=omega,

@@ -51,7 +51,9 @@ class Structure:
         for element in self.elements:
             length, turn, freedoms = self._geometry(element.start, element.end)
             block = np.ix_(freedoms, freedoms)
-            stiffness[block] += turn.T @ elements.stiffness_matrix(length, element.bending, element.axial) @ turn
+            stiffness[block] += (
+                turn.T @ elements.stiffness_matrix(length, element.bending, element.axial) @ turn
+            )
             mass[block] += turn.T @ elements.mass_matrix(length, element.mass_per_length) @ turn
         keep = np.ix_(self.free, self.free)
         return stiffness[keep], mass[keep]
@@ -64,7 +66,9 @@ class Structure:
             raise InputError("bridge.supports: every node is fixed, so nothing can move")
         scale = np.sqrt(np.diag(stiffness))
         if np.linalg.eigvalsh(stiffness / np.outer(scale, scale))[0] < 1e-12:
-            raise InputError('bridge.supports: the bridge is free to move as a whole; fix at least "xy" and "y"')
+            raise InputError(
+                'bridge.supports: the bridge is free to move as a whole; fix at least "xy" and "y"'
+            )
         # Solved for 1/ω², so that the lowest modes are the most accurate.
         flexibility, shapes = scipy.linalg.eigh(mass, stiffness)
         omega = 1 / np.sqrt(np.maximum(flexibility[::-1], 1e-16 * flexibility[-1]))

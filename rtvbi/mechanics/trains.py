@@ -57,5 +57,10 @@ class Layout:
 def hslm_layout(name: str, coaches: int | None = None) -> Layout:
     count, coach, wheelbase, _ = HSLM[name]
     end = [3, 11, 3, 3.525, wheelbase, coach - 1.5 * wheelbase - 1.7625]
-    gaps = [*end, wheelbase, *[coach - wheelbase, wheelbase] * (count if coaches is None else coaches), *end[::-1]]
+    gaps = [
+        *end,
+        wheelbase,
+        *[coach - wheelbase, wheelbase] * (count if coaches is None else coaches),
+        *end[::-1],
+    ]
     return Layout(np.cumsum([0.0, *gaps]), (2,) * ((len(gaps) + 1) // 2))

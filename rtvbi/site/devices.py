@@ -22,7 +22,13 @@ from rtvbi.site.fields import (
     Table,
 )
 
-SI_UNITS = {"displacement": "m", "acceleration": "m/s^2", "strain": "m/m", "stress": "Pa", "axle_trigger": "s"}
+SI_UNITS = {
+    "displacement": "m",
+    "acceleration": "m/s^2",
+    "strain": "m/m",
+    "stress": "Pa",
+    "axle_trigger": "s",
+}
 
 
 class Point(Table):

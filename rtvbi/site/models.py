@@ -8,6 +8,7 @@ import numpy as np
 from rtvbi.arrays import Floats
 from rtvbi.errors import InputError
 from rtvbi.limits import MAX_ESTIMATOR_MODES
+from rtvbi.mechanics.actuator import drive_table
 from rtvbi.mechanics.modal import GRAVITY, ModalBridge, Probe, acceleration_modes, reduce
 from rtvbi.mechanics.structure import Element, Structure, continuous_beam
 from rtvbi.mechanics.trains import Layout, hslm_layout
@@ -43,9 +44,13 @@ def _frame(table: str) -> Structure:
     frame = Frame.model_validate_json(table)
     return Structure(
         nodes=frame.nodes,
-        elements=[Element(a, b, s.stiffness, s.axial_stiffness, s.mass_per_length) for a, b, s in frame.elements],
+        elements=[
+            Element(a, b, s.stiffness, s.axial_stiffness, s.mass_per_length) for a, b, s in frame.elements
+        ],
         deck=frame.deck_in_order,
-        fixed=frozenset(3 * support.node + "xyr".index(axis) for support in frame.supports for axis in support.fix),
+        fixed=frozenset(
+            3 * support.node + "xyr".index(axis) for support in frame.supports for axis in support.fix
+        ),
     )
 
 
@@ -93,7 +98,11 @@ def deck_points(site: Site) -> Floats:
 def main_span(site: Site) -> float:
     """The longest distance between vertical supports of the deck."""
     structure = structure_of(site)
-    held = [x for node, x in zip(structure.deck, structure.stations, strict=True) if 3 * node + 1 in structure.fixed]
+    held = [
+        x
+        for node, x in zip(structure.deck, structure.stations, strict=True)
+        if 3 * node + 1 in structure.fixed
+    ]
     return float(np.diff([0.0, *held, structure.stations[-1]]).max())
 
 
@@ -114,10 +123,32 @@ def layout_of(site: Site) -> Layout | None:
         return None
     if vehicle.kind == "hslm":
         return hslm_layout(vehicle.type)
-    return Layout(np.array(vehicle.offsets) - vehicle.offsets[0], tuple(vehicle.bogies) if vehicle.bogies else None)
+    return Layout(
+        np.array(vehicle.offsets) - vehicle.offsets[0], tuple(vehicle.bogies) if vehicle.bogies else None
+    )
 
 
 def coach_length(site: Site) -> float:
     """The train's period; half the span where the train is unknown or does not repeat."""
     layout = layout_of(site)
     return (layout and layout.coach_length) or main_span(site) / 2
+
+
+def drives_of(site: Site, step: float) -> Floats:
+    return drive_table(
+        [(actuator.lag, actuator.max_rate, actuator.stroke) for actuator in site.actuators], step
+    )
+
+
+def suspension_of(site: Site) -> tuple[float, float] | None:
+    """The stated suspension's circular frequency and damping ratio."""
+    suspension = site.vehicle and site.vehicle.suspension
+    if not suspension:
+        return None
+    omega = 2 * np.pi * suspension.frequency
+    return omega, float(damping_ratios(np.array([omega]), suspension.damping, suspension.rayleigh)[0])
+
+
+def acceleration_limit(site: Site) -> float:
+    """The deck acceleration that EN 1990 A2 allows."""
+    return 3.5 if site.bridge.ballast else 5.0

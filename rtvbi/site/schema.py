@@ -85,7 +85,11 @@ class Site(Table):
     @model_validator(mode="after")
     def _names_are_distinct(self) -> Self:
         taken = {"time", *(f"{output.name}_sd" for output in self.outputs)}
-        tables: dict[str, list[Any]] = {"sensor": self.sensors, "actuator": self.actuators, "output": self.outputs}
+        tables: dict[str, list[Any]] = {
+            "sensor": self.sensors,
+            "actuator": self.actuators,
+            "output": self.outputs,
+        }
         for table, entries in tables.items():
             for i, entry in enumerate(entries, 1):
                 if entry.name in taken:
@@ -96,7 +100,9 @@ class Site(Table):
     @model_validator(mode="after")
     def _devices_fit_the_bridge(self) -> Self:
         if len(self.gauges) > limits.MAX_SENSORS or len(self.gates) > limits.MAX_GATES:
-            raise Conflict("sensor", f"at most {limits.MAX_SENSORS} gauges and {limits.MAX_GATES} axle triggers")
+            raise Conflict(
+                "sensor", f"at most {limits.MAX_SENSORS} gauges and {limits.MAX_GATES} axle triggers"
+            )
         length = self.bridge.length
         for table, points in (("sensor", self.sensors), ("output", self.outputs)):
             for i, point in enumerate(points, 1):
@@ -119,7 +125,9 @@ class Site(Table):
         if not shortest <= self.controller.delay <= longest:
             raise Conflict(key, "must be [shortest, longest], around controller.delay")
         if longest * self.sample_rate > limits.MAX_DELAY_SAMPLES:
-            raise Conflict(key, f"reaches {longest:g} s, over the limit of {limits.MAX_DELAY_SAMPLES} samples")
+            raise Conflict(
+                key, f"reaches {longest:g} s, over the limit of {limits.MAX_DELAY_SAMPLES} samples"
+            )
         return self
 
     @model_validator(mode="after")

@@ -48,7 +48,9 @@ class Fault(Table):
         for key in ("sensor", "actuator", "axle", "size"):
             needed = key in FAULT_NEEDS[self.kind]
             if needed != (getattr(self, key) is not None):
-                raise Conflict(key, f"{'is needed for' if needed else 'does not apply to'} a {self.kind} fault")
+                raise Conflict(
+                    key, f"{'is needed for' if needed else 'does not apply to'} a {self.kind} fault"
+                )
         return self
 
 

@@ -1,0 +1,149 @@
+"""The stand-in for hardware: a plant with noisy sensors, axle triggers, actuators and faults."""
+
+import heapq
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from rtvbi.arrays import Floats
+from rtvbi.errors import InputError
+from rtvbi.limits import MAX_SIMULATED_SAMPLES
+from rtvbi.records.stream import Sample, Trigger
+from rtvbi.simulation.drives import CommandLink
+from rtvbi.simulation.faults import Faults
+from rtvbi.simulation.figures import deck_figures
+from rtvbi.simulation.plant import Plant
+from rtvbi.simulation.train import journey_of, stated_masses
+from rtvbi.site import models
+from rtvbi.site.schema import Site
+
+AFTERMATH_S = 5.0
+NOISE_BLOCK = 256
+
+
+class Simulator:
+    """At each tick call `read`, then `command` if there is one, then `advance`.
+
+    With `repeat`, another train of the same kind starts whenever a passage is over.
+    """
+
+    def __init__(self, site: Site, repeat: bool = False) -> None:
+        self._site, self._repeat, self._rate = site, repeat, site.sample_rate
+        self._journey, self._stated = journey_of(site), stated_masses(site, "a simulation")
+        self.on_bridge = self._journey.on_bridge(site.bridge.length)
+        self.duration = self.on_bridge[1] + AFTERMATH_S
+        self._ticks = math.floor(self.duration * self._rate) + 1
+        if self._ticks > MAX_SIMULATED_SAMPLES:
+            raise InputError(
+                f"passage.speed: the passage takes {self.duration:.0f} s, over the limit of "
+                f"{MAX_SIMULATED_SAMPLES:,} samples; raise the speed or lower sample_rate"
+            )
+        self._loads, self._noise, chance = np.random.default_rng(site.simulation.seed).spawn(3)
+        self.plant, self._faults = Plant(site), Faults(site, chance)
+        self._link = CommandLink(len(site.actuators), site.simulation.delay, 1 / self._rate)
+        unreported = [0.0 if actuator.feedback else np.nan for actuator in site.actuators]
+        self._noise_scale = np.array([gauge.noise for gauge in site.gauges] + unreported)
+        self._history = np.zeros((self._ticks, 2 * len(self.plant.deck) + len(site.actuators)))
+        self._in_transit: list[tuple[float, int, Sample]] = []
+        self._triggers: deque[Trigger] = deque()
+        self._finished: dict[str, Any] | None = None
+        self._tick, self.t = 0, 0.0
+        self._send_train()
+        self._measure()
+
+    @property
+    def done(self) -> bool:
+        return not self._repeat and self._tick >= self._ticks
+
+    @property
+    def warnings(self) -> list[str]:
+        warnings = []
+        if self.on_bridge[0] < 0:
+            warnings.append(
+                "the train starts on the bridge, so its load arrives as a blow; lower passage.start"
+            )
+        if self._link.timeouts:
+            warnings.append("commands stopped coming, so the actuators returned to neutral by themselves")
+        return warnings
+
+    def read(self) -> list[Sample]:
+        """The samples that arrive at this tick: one, unless a fault loses or delays them."""
+        arrived = []
+        while self._in_transit and self._in_transit[0][0] <= self._tick:
+            arrived.append(heapq.heappop(self._in_transit)[2])
+        return arrived
+
+    def command(self, t: float, strokes: Floats, expires: float) -> None:
+        """Take the command that was computed from the sample of time `t`."""
+        self._link.receive(t, strokes, expires)
+
+    def advance(self) -> None:
+        plant = self.plant
+        if self._site.actuators:
+            plant.commands[:] = self._link.in_force(self.t)
+            if self._faults:
+                plant.jammed[:] = self._faults.jammed(self.t)
+        plant.tick()
+        self._tick += 1
+        self.t = self._tick / self._rate
+        if self._repeat and self._tick % self._ticks == 0:
+            self._finished = self._figures(self._ticks)
+            self._send_train()
+        if not self.done:
+            self._measure()
+
+    def figures(self) -> dict[str, Any]:
+        """The truth about the last complete passage, or about the first one so far."""
+        return self._finished or self._figures(min(self._tick + 1, self._ticks))
+
+    def _send_train(self) -> None:
+        scatter = self._site.simulation.load_scatter
+        self.masses = self._stated * (1 + self._loads.uniform(-scatter, scatter, len(self._stated)))
+        self.plant.send(self._journey, self.masses)
+        triggers = [
+            trigger
+            for gate, sensor in enumerate(self._site.gates)
+            for axle, t in enumerate(self._journey.times_at(sensor.at).tolist(), 1)
+            if 0 <= t < self.duration
+            for trigger in self._faults.triggers(gate, axle, self.t + t)
+        ]
+        self._triggers = deque(sorted(triggers, key=lambda trigger: trigger[1]))
+
+    def _measure(self) -> None:
+        plant, tick = self.plant, self._tick
+        np.concatenate(
+            (plant.deck, plant.deck_velocity, plant.strokes), out=self._history[tick % self._ticks]
+        )
+        if tick % NOISE_BLOCK == 0:
+            self._draws = (
+                self._noise.standard_normal((NOISE_BLOCK, len(self._noise_scale))) * self._noise_scale
+            )
+        values = np.concatenate((plant.gauges, plant.strokes))
+        values += self._draws[tick % NOISE_BLOCK]
+        triggers: tuple[Trigger, ...] = ()
+        while self._triggers and self._triggers[0][1] <= self.t:
+            triggers += (self._triggers.popleft(),)
+        late: float | None = 0.0
+        if self._faults:
+            self._faults.corrupt(self.t, values)
+            late = self._faults.lateness(self.t)
+        if late is not None:
+            heapq.heappush(
+                self._in_transit, (tick + round(late * self._rate), tick, Sample(self.t, values, triggers))
+            )
+
+    def _figures(self, ticks: int) -> dict[str, Any]:
+        points, record = len(self.plant.deck), self.plant.record
+        displacement, velocity, strokes = np.split(self._history[:ticks], [points, 2 * points], axis=1)
+        coach_time = models.coach_length(self._site) / self._journey.speed
+        groups = self._journey.layout.groups(models.main_span(self._site))
+        return deck_figures(displacement, velocity, self._rate, self.on_bridge, coach_time) | {
+            "peak_deck_acceleration_m_s2": float(record["peak_acceleration"]),
+            "peak_stroke_m": float(np.abs(strokes).max(initial=0)),
+            "peak_stroke_rate_m_s": float(record["peak_rate"]),
+            "final_stroke_m": float(np.abs(strokes[-1]).max(initial=0)),
+            "true_mean_axle_mass_kg": float(self.masses.mean()),
+            "true_bogie_masses_kg": [float(self.masses[group].sum()) for group in groups],
+        }
