@@ -10,7 +10,7 @@ import typer
 from rtvbi.cli.common import console
 from rtvbi.errors import InputError
 
-COMMANDS: tuple[str, ...] = ()
+COMMANDS: tuple[str, ...] = ("demo", "run", "node", "arm", "disarm")
 """Each is the function `command` in the module of that name."""
 
 

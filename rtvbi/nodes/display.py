@@ -1,0 +1,41 @@
+"""What the service says on standard error while it runs."""
+
+import sys
+from collections.abc import Callable
+
+from rtvbi.nodes.ledger import Ledger
+
+
+class Terminal:
+    """Events are lines of their own. `show` replaces the status line, if there is a terminal."""
+
+    def __init__(self, show: Callable[[str], None]) -> None:
+        self._show = show
+        self._reason: str | None = None
+
+    def note(self, text: str) -> None:
+        print(text, file=sys.stderr, flush=True)
+
+    def warn(self, text: str) -> None:
+        self.note(f"warning: {text}")
+
+    def progress(self, ledger: Ledger) -> None:
+        state, reason = ledger.status["state"], ledger.status["reason"]
+        if reason != self._reason and reason and state in ("stopping", "latched"):
+            self.note(f"control stopped at {ledger.t:.2f} s: {reason}")
+        self._reason = reason
+        self._show(_status_line(ledger))
+
+
+def _status_line(ledger: Ledger) -> str:
+    totals = ledger.totals()
+    if not totals["samples"]:
+        return "waiting for samples"
+    parts = [f"{ledger.t:.1f} s", str(ledger.status["state"])]
+    parts.append("{samples:,} samples, {lost_samples} lost, {late_samples} late".format(**totals))
+    if round_trip := totals["round_trip_p50_s"]:
+        parts.append(f"round trip {1e6 * round_trip:.0f} µs")
+    if (mass := ledger.estimates.get("mean_axle_mass_kg") or 0) > 0:
+        parts.append(f"axle {mass / 1000:.1f} t")
+    parts += [f"{name} {health}" for name, health in ledger.status["channels"].items() if health != "ok"]
+    return " | ".join([*parts, f"{len(ledger.passages)} passage(s)"])

@@ -1,0 +1,30 @@
+"""Where the reports of a node go when it was started alone: to standard error, and into its result."""
+
+import json
+import sys
+from collections import deque
+from typing import Any
+
+MOST_KEPT = 10_000
+
+
+class Log:
+    def __init__(self, role: str) -> None:
+        self._role = role
+        self._passages: deque[dict[str, Any]] = deque(maxlen=MOST_KEPT)
+        self._warnings: deque[str] = deque(maxlen=MOST_KEPT)
+
+    def take(self, event: str, keys: dict[str, Any]) -> None:
+        if event == "passage":
+            self._passages.append(keys["passage"])
+            line = f"passage: {json.dumps(keys['passage'], default=lambda value: value.tolist())}"
+        elif event == "warning":
+            self._warnings.append(keys["text"])
+            line = f"warning: {keys['text']}"
+        else:
+            line = f"running: {self._role}" + (f"; metrics at {keys['metrics_url']}" if keys else "")
+        print(line, file=sys.stderr, flush=True)
+
+    def summary(self, result: dict[str, Any]) -> dict[str, Any]:
+        passages = {"passages": list(self._passages)} if self._role == "hub" else {}
+        return {**result, **passages, "warnings": [*self._warnings, *result["warnings"]]}

@@ -1,0 +1,40 @@
+"""A record as a process: one sample a tick, so that its gaps take no time."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from rtvbi.arrays import Floats
+from rtvbi.errors import InputError
+from rtvbi.nodes.lifeline import Lifeline
+from rtvbi.nodes.plan import Plan
+from rtvbi.nodes.source import feed_loop
+from rtvbi.records.stream import Sample
+from rtvbi.site.readings import iter_samples, read_samples
+from rtvbi.site.schema import Site
+
+
+class _Replay:
+    def __init__(self, samples: Iterator[Sample]) -> None:
+        self._samples = samples
+        self._present = next(samples, None)
+
+    @property
+    def done(self) -> bool:
+        return self._present is None
+
+    def read(self) -> list[Sample]:
+        return [] if self._present is None else [self._present]
+
+    def command(self, t: float, strokes: Floats, expires: float) -> None:
+        """A record cannot respond."""
+
+    def advance(self) -> None:
+        self._present = next(self._samples, None)
+
+
+def serve(site: Site, plan: Plan, lifeline: Lifeline) -> dict[str, Any]:
+    if plan.record is None:
+        raise InputError("the replay needs a file of samples: add --record RECORD")
+    readings = read_samples(site, plan.record)
+    timing = feed_loop(_Replay(iter_samples(readings.stretches)), "replay", site, plan, lifeline)
+    return {**timing, "warnings": [*readings.warnings, *timing["warnings"]]}

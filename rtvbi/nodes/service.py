@@ -1,0 +1,164 @@
+"""The service as a whole: start the nodes, watch them, restart the dead, and stop them all."""
+
+import signal
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, Protocol
+
+from rtvbi.errors import InputError
+from rtvbi.nodes.ledger import Ledger
+from rtvbi.nodes.lifeline import GRACE_S
+from rtvbi.nodes.plan import Plan
+from rtvbi.nodes.processes import ROLES, Child
+from rtvbi.transport.curve import load_keys
+from rtvbi.transport.instances import claim, instance_name
+from rtvbi.transport.sockets import Sockets
+from rtvbi.transport.telemetry import Subscriber
+
+WATCH_PERIOD_S = 0.05
+SHORT_LIFE_S = 60.0
+LONGEST_PAUSE_S = 30.0
+ANALYSIS_PATIENCE_S = 120.0
+
+
+class Display(Protocol):
+    def note(self, text: str) -> None: ...
+
+    def warn(self, text: str) -> None: ...
+
+    def progress(self, ledger: Ledger) -> None: ...
+
+
+def run_service(plan: Plan, display: Display) -> dict[str, Any]:
+    """Run until the source ends, the duration is over, or SIGINT or SIGTERM arrives. Returns the summary."""
+    site = plan.site()
+    load_keys(site.network, for_loop=True)
+    # A run with its own source needs no fixed name, as nothing outside has to find its sockets.
+    with _stop_signals() as signals, claim(site, plan.site_path, side_by_side=bool(plan.source)) as taken:
+        if taken.instance != instance_name(site):
+            display.note(f"{site.name} is already running; this run is network.instance={taken.instance}")
+        plan = replace(plan, overrides=(*plan.overrides, f'network.instance="{taken.instance}"'))
+        ledger = Ledger(taken.instance, display.warn)
+        with Sockets(plan.site()) as sockets:
+            service = _Service(plan, taken.lock, ledger, display)
+            try:
+                service.watch(Subscriber(sockets), signals)
+            finally:
+                service.stop()
+        return {**ledger.summary(), "interrupted": bool(signals)}
+
+
+@contextmanager
+def _stop_signals() -> Iterator[list[int]]:
+    caught: list[int] = []
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    before = [signal.signal(number, lambda number, _: caught.append(number)) for number in numbers]
+    try:
+        yield caught
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, handler)
+
+
+class _Service:
+    def __init__(self, plan: Plan, lock: int, ledger: Ledger, display: Display) -> None:
+        self._plan, self._lock, self._ledger, self._display = plan, lock, ledger, display
+        self._children: dict[str, Child] = {}
+        self._to_start = {role: (0.0, plan) for role in ("loop", "hub", plan.source) if role}
+        self._short_lives: Counter[str] = Counter()
+        self._running_since: float | None = None
+        self._finish_by: float | None = None
+        self._finished = False
+
+    def watch(self, telemetry: Subscriber, signals: list[int]) -> None:
+        while not (signals or self._finished):
+            self._start_nodes()
+            time.sleep(WATCH_PERIOD_S)
+            for topic, message in telemetry.read():
+                self._ledger.take_telemetry(topic, message)
+            for child in list(self._children.values()):
+                dead = child.process.poll() is not None
+                self._take_reports(child)
+                if dead and not signals:
+                    self._bury(child)
+            self._direct()
+
+    def stop(self) -> None:
+        children = list(self._children.values())
+        for child in children:
+            child.ask_to_stop()
+        # Only the last word of the loop and of the source is worth waiting for.
+        deadline = time.monotonic() + GRACE_S
+        while time.monotonic() < deadline and any(
+            child.role != "hub" and child.result is None and child.process.poll() is None
+            for child in children
+        ):
+            time.sleep(0.01)
+            for child in children:
+                self._take_reports(child)
+        for child in children:
+            self._take_reports(child)
+            child.close()
+
+    def _start_nodes(self) -> None:
+        for role, (due, plan) in list(self._to_start.items()):
+            if time.monotonic() >= due:
+                self._children[role] = Child(role, plan, self._lock)
+                del self._to_start[role]
+
+    def _take_reports(self, child: Child) -> None:
+        for event, keys in child.reports():
+            self._ledger.take_report(child.role, event, keys)
+            if event == "passage" and self._finish_by:
+                self._finish_by = time.monotonic() + ANALYSIS_PATIENCE_S
+            if event == "ready" and self._running_since:
+                metrics = f"; metrics at {keys['metrics_url']}" if keys else ""
+                self._display.note(f"running again: {child.role} (pid {child.process.pid}){metrics}")
+
+    def _direct(self) -> None:
+        """Let the source go once every node is ready; when it has ended, let the loop hand over and end."""
+        now, children = time.monotonic(), self._children.values()
+        if self._running_since is None:
+            if self._to_start or not all(child.ready for child in children):
+                return
+            self._running_since = now
+            nodes = ", ".join(f"{child.role} (pid {child.process.pid})" for child in children)
+            self._display.note(f"running: {nodes}; metrics at {self._ledger.metrics_url}")
+        for child in children:
+            child.order("finish" if self._finish_by and child.role == "loop" else "start")
+        if not self._plan.source and self._plan.duration and now - self._running_since >= self._plan.duration:
+            self._finish_by = self._finish_by or now + ANALYSIS_PATIENCE_S
+        if self._finish_by:
+            self._finished |= "loop" not in self._children or now > self._finish_by
+        self._display.progress(self._ledger)
+
+    def _bury(self, child: Child) -> None:
+        del self._children[child.role]
+        child.close()
+        cause = f"the {child.role} {child.cause_of_death()}"
+        if child.error and self._running_since is None:
+            raise InputError(child.error)
+        if child.result is not None and child.role == self._plan.source:
+            self._finish_by = time.monotonic() + ANALYSIS_PATIENCE_S
+        elif child.result is not None and child.role == "loop" and self._finish_by:
+            self._finished = True
+        elif self._running_since is None:
+            raise ChildProcessError(f"{cause} while the service was starting")
+        else:
+            self._restart(child, cause)
+
+    def _restart(self, child: Child, cause: str) -> None:
+        role, now = child.role, time.monotonic()
+        self._short_lives[role] = self._short_lives[role] + 1 if now - child.started_at < SHORT_LIFE_S else 1
+        if self._short_lives[role] == ROLES[role].lives:
+            raise ChildProcessError(f"{cause}, and the service cannot go on without it")
+        reason = f"{cause} at {self._ledger.t:.2f} s and was restarted"
+        self._ledger.restarts[role] += 1
+        self._ledger.warn(reason)
+        if role == "loop":
+            self._ledger.loop_died(reason)
+        pause = min(LONGEST_PAUSE_S, 2.0 ** min(self._short_lives[role] - 1, 8) - 1)
+        self._to_start[role] = (now + pause, replace(self._plan, restart_reason=reason))
