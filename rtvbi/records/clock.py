@@ -20,6 +20,10 @@ GIVE_RATE = "give the rate as record.sample_rate in the site file, or with --set
 
 def find_time(table: Table, sample_rate: float | None, warnings: list[str]) -> tuple[Floats, list[Column]]:
     """Each row's time as the file states it, and the columns that remain."""
+    if not table.columns:
+        raise InputError("has no column of numbers")
+    if len(table.columns[0].values) < 2:
+        raise InputError("holds fewer than two samples")
     timed = [column for column in table.columns if _is_time(column)]
     clocks = [cells for cells in table.stamps if any(":" in cell for cell in cells[:100])]
     stated = next((column for column in timed if _stated_tick(column)), None)
@@ -34,8 +38,6 @@ def find_time(table: Table, sample_rate: float | None, warnings: list[str]) -> t
     if timed:
         column = stated or timed[0]
         return _seconds(column, sample_rate), _others(table.columns, column)
-    if not table.columns:
-        raise InputError("has no column of numbers")
     first = table.columns[0]
     if not first.name and _could_be_seconds(first.values, sample_rate):
         if sample_rate is None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 from pathlib import Path
 
 import numpy as np
@@ -72,6 +72,8 @@ class _Body:
         self.stamps: dict[int, list[str]] = {i: [] for i, k in enumerate(self.kinds) if k is Kind.STAMP}
         self.blocks: dict[int, list[Floats]] = {i: [] for i in range(self.width) if i not in self.stamps}
         self.count = 0
+        # In a single column a blank line is an empty cell, unless the whole file is double-spaced.
+        self.blank_is_missing = self.width == 1 and any(line.strip() for line in sample[1::2])
         self.faults: dict[str, tuple[int, str]] = {}
         self.unreadable: dict[int, tuple[int, str]] = {}
 
@@ -79,10 +81,12 @@ class _Body:
         """Each row of samples with its line number, at the table's width."""
         separator, usual = self.layout.separator, len(self.layout.kinds)
         lead = next((i for i, kind in enumerate(self.kinds) if kind in (Kind.NUMBER, Kind.STAMP)), 0)
+        blanks = 0
         for number, line in enumerate(lines, self.layout.first_row + 1):
             cells = split(line, separator)
             if len(cells) != self.width or not cells[lead].lstrip(" -")[:1].isdigit():
                 if not "".join(cells).strip() or is_comment(line, separator):
+                    blanks += self.blank_is_missing and not is_comment(line, separator)
                     continue
                 cut = len(cells) < usual and (separator == " " or not line.endswith("\n"))
                 words = len(cells) > lead and kind_of(cells[lead]) is Kind.TEXT
@@ -92,6 +96,9 @@ class _Body:
                 if len(cells) < usual:
                     self._note("with too few cells, the last taken as missing", number, line)
                 cells = (cells + [""] * self.width)[: self.width]
+            if blanks:
+                yield from repeat((number, [""]), blanks)
+                blanks = 0
             yield number, cells
 
     def add(self, block: list[tuple[int, list[str]]]) -> None:

@@ -22,6 +22,10 @@ def in_order(stated: Floats, warnings: list[str]) -> tuple[NDArray[np.intp], Flo
         rows = rows[::-1]
     if len(rows) < 2:
         raise InputError("holds fewer than two samples")
+    early = stated[rows] < stated[rows[0]] - LATE_ROWS * np.median(np.abs(steps))
+    if 0 < early.sum() <= min(LATE_ROWS, len(rows) / 4):
+        warnings.append(f"{early.sum()} row(s) are dated long before the first and are left out")
+        rows = rows[~early]
     time = _after_resets(stated[rows] - stated[rows[0]], warnings)
     time = _spread_coarse_stamps(time, warnings)
     if (np.diff(time) > 0).all():
@@ -59,7 +63,10 @@ def _spread_coarse_stamps(time: Floats, warnings: list[str]) -> Floats:
     """Space the rows evenly where the clock ticks more slowly than the samples come."""
     steps = np.diff(time)
     ticks = np.flatnonzero(steps > 0) + 1
-    if (steps == 0).sum() < 10 or (steps == 0).mean() < 0.05 or (steps < 0).any():
+    repeats = np.flatnonzero(steps == 0)
+    if len(repeats) < 10 or (steps < 0).any():
+        return time
+    if len(repeats) < len(steps) / 20 and np.ptp(np.diff(repeats)) > 2:  # rows that were sent twice
         return time
     if len(ticks) < 2:
         raise InputError(

@@ -99,13 +99,16 @@ def _without_rounding(time: Floats) -> Floats:
 
 
 def _interpolate(time: Floats, signal: Floats, wanted: Floats, step: float, ordinary: float) -> Floats:
-    from scipy.interpolate import CubicSpline, PchipInterpolator  # slow to import, and seldom needed
+    from scipy.interpolate import PchipInterpolator, make_interp_spline  # slow to import, and seldom needed
 
-    # A spline is the more accurate, but overshoots where two samples nearly coincide or many are missing.
-    steps = np.diff(time)
-    curve = CubicSpline if steps.min() > 0.3 * step else PchipInterpolator
+    # A spline is the more accurate, but overshoots where two samples nearly coincide.
+    shortest = np.diff(time).min() / step
+    if shortest > 0.3 and len(time) > 5:
+        curve = make_interp_spline(time, signal, k=5 if shortest > 0.9 else 3)
+    else:
+        curve = PchipInterpolator(time, signal)
     wanted = np.clip(wanted, time[0], time[-1])
-    smooth: Floats = curve(time, signal)(wanted)
+    smooth: Floats = curve(wanted)
     holes = _unmeasured(time, wanted, step, ordinary)
     smooth[holes] = np.interp(wanted[holes], time, signal)
     return smooth

@@ -112,6 +112,7 @@ def _normalise(unit: str) -> str:
     unit = unicodedata.normalize("NFKC", unit).strip().replace("μ", "u").replace("−", "-").replace("**", "^")
     unit = re.sub(r"(?i)\b(micro|milli|u)[ -](?=strain|g\b)", r"\1", unit)
     unit = re.sub(r"\s*([/^])\s*", r"\1", unit.replace(" per ", "/"))
+    unit = re.sub(r"/\(([^()/]+)/([^()/]+)\)$", r"*\2/\1", unit) if unit.count("/") == 2 else unit
     return re.sub(r"[\s*·⋅×.]+|(?<=[A-Za-z])-(?=[A-Za-z])", "*", unit)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import Comment, InlineTable, Item, Table, Trivia, Whitespace
 
 from rtvbi.errors import InputError
 
@@ -47,27 +48,70 @@ def apply_overrides(document: MutableMapping[str, Any], overrides: Sequence[str]
         keys = re.sub(r"\[(\d+)\]", r".\1", path.strip()).split(".")
         if not equals or not all(keys):
             raise InputError(f"--set {override}: expected key.path=value, such as passage.speed=80")
-        parent: Any = document
-        for key in keys[:-1]:
-            slot = _slot(parent, key, override)
-            if isinstance(slot, str) and slot not in parent:
-                parent[slot] = {}
-            parent = parent[slot]
-        parent[_slot(parent, keys[-1], override)] = _value(text.strip())
+        try:
+            set_key(document, keys, _value(text.strip()))
+        except InputError as error:
+            raise InputError(f"--set {override}: {error}") from None
 
 
-def _slot(parent: Any, key: str, override: str) -> str | int:
+def set_key(document: MutableMapping[str, Any], keys: Sequence[str], value: Any) -> None:
+    """Set the key at this path, or delete it if `value` is None. The comment on its line stays."""
+    parent: Any = document
+    for key in keys[:-1]:
+        slot = _slot(parent, key)
+        if isinstance(slot, str) and slot not in parent:
+            if value is None:
+                return
+            parent[slot] = tomlkit.inline_table() if isinstance(parent, InlineTable) else {}
+        parent = parent[slot]
+    slot = _slot(parent, keys[-1])
+    if isinstance(slot, str) and slot not in parent:
+        if value is not None:
+            _add(parent, slot, value)
+    elif value is None:
+        _delete(parent, slot)
+    elif not _same(parent[slot], value):
+        parent[slot] = value
+
+
+def _add(parent: Any, key: str, value: Any) -> None:
+    """Put a new key above the blank lines and comments that lead up to the next table."""
+    body = parent.value.body if isinstance(parent, Table) else []
+    trailing: list[Any] = []
+    while body and isinstance(body[-1][1], Whitespace | Comment):
+        trailing.insert(0, body.pop())
+    parent[key] = value
+    body += trailing
+
+
+def _delete(parent: Any, slot: str | int) -> None:
+    """A line that carries a comment is commented out rather than removed."""
+    body = parent.value.body if isinstance(parent, Table) else []
+    lines = [(i, item) for i, (key, item) in enumerate(body) if key is not None and key.key == slot]
+    del parent[slot]
+    for i, item in lines:
+        if item.trivia.comment and not isinstance(item, Table):
+            line = f"{slot} = {item.as_string()}{item.trivia.comment_ws}{item.trivia.comment}"
+            body[i] = None, Comment(Trivia(comment="# " + line.replace("\n", "\n# ")))
+
+
+def _same(old: Any, new: Any) -> bool:
+    old, new = (item.unwrap() if isinstance(item, Item) else item for item in (old, new))
+    return repr(old) == repr(new)
+
+
+def _slot(parent: Any, key: str) -> str | int:
     if isinstance(parent, MutableMapping):
         return key
     if not isinstance(parent, MutableSequence):
-        raise InputError(f"--set {override}: the key before {key!r} holds a value, not a table")
+        raise InputError(f"the key before {key!r} holds a value, not a table")
     names = [str(entry.get("name", "")) if isinstance(entry, MutableMapping) else "" for entry in parent]
     if key in names:
         return names.index(key)
     if key.isdecimal() and 1 <= int(key) <= len(parent):
         return int(key) - 1
     choices = ", ".join([*filter(None, names), f"a number from 1 to {len(parent)}"])
-    raise InputError(f"--set {override}: no entry {key!r}; use {choices}")
+    raise InputError(f"no entry {key!r}; use {choices}")
 
 
 def _value(text: str) -> Any:

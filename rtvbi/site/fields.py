@@ -27,10 +27,10 @@ def quantity(value: Any, si_unit: str) -> float:
     """A number as it is, or a string with a unit converted to SI."""
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise ValueError(f"must be a number, or a string with a unit, not {value!r}")
-    number = to_si(value, si_unit) if isinstance(value, str) else float(value)
-    if not math.isfinite(number) or abs(number) > 1e30:
-        raise ValueError(f"must be a finite number, not {value!r}")
-    return number
+    number = to_si(value, si_unit) if isinstance(value, str) else value
+    if abs(number) > 1e30 or math.isnan(number):
+        raise ValueError(f"must be a finite number, not {value!r:.40}")
+    return float(number)
 
 
 def unit(si_unit: str) -> BeforeValidator:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from tomlkit import TOMLDocument
+
 from rtvbi.site.document import apply_overrides, read_document
 from rtvbi.site.problems import validate
 from rtvbi.site.schema import Site
@@ -13,6 +15,11 @@ def load_site(path: str | Path, overrides: Sequence[str] = ()) -> Site:
     path = Path(path)
     document = read_document(path)
     apply_overrides(document, overrides)
+    return site_from(document, path)
+
+
+def site_from(document: TOMLDocument, path: Path) -> Site:
+    """The site that `document` describes, if it is the file at `path`."""
     site = validate(Site, document.unwrap(), path)
     if site.controller.design.endswith(".toml"):
         design = str((path.parent / site.controller.design).resolve())

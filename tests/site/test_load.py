@@ -1,0 +1,94 @@
+import pytest
+
+from rtvbi.errors import InputError
+from rtvbi.site.load import load_site
+
+SITE = """\
+name = "span"
+sample_rate = "0.5 kHz"
+
+[bridge]
+kind = "beam"
+spans = ["100 ft"]
+stiffness = "2e7 kN·m²"
+mass_per_length = "22 t/m"
+damping = "1 %"
+
+[passage]
+speed = "180 km/h"
+
+[[sensor]]
+name = "a"
+measures = "acceleration"
+at = 15
+noise = "2 mg"
+"""
+
+
+@pytest.fixture
+def path(tmp_path):
+    (tmp_path / "site.toml").write_text(SITE, encoding="utf-8")
+    return tmp_path / "site.toml"
+
+
+def test_strings_carry_units(path):
+    site = load_site(path)
+    bridge = site.bridge
+    found = [site.sample_rate, *bridge.spans, bridge.stiffness, bridge.mass_per_length, bridge.damping]
+    assert found == pytest.approx([500, 30.48, 2e10, 22_000, 0.01])
+    assert (site.passage.speed, site.sensors[0].noise) == pytest.approx((50, 0.01962))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_as_windows_saves_it(path, encoding):
+    expected = load_site(path)
+    path.write_text(SITE, encoding=encoding, newline="\r\n")
+    assert load_site(path) == expected
+
+
+def test_overrides_by_path_name_and_number(path):
+    overrides = ["passage.speed=72 km/h", "sensor.a.at=3", "sensor[1].gain=-1", "estimator.modes=4"]
+    site = load_site(path, [*overrides, "bridge.spans=[10, 12]"])
+    assert site.passage.speed == pytest.approx(20)
+    assert (site.sensors[0].at, site.sensors[0].gain, site.estimator.modes) == (3, -1, 4)
+    assert site.bridge.spans == [10, 12]
+
+
+@pytest.mark.parametrize(
+    ("override", "message"),
+    [
+        ("bridge.stifness=1", "bridge.stifness: unknown key; the nearest valid one is 'stiffness'"),
+        ("sensor.a.nois=1", r"sensor\[1\].nois: unknown key; the nearest valid one is 'noise'"),
+        ("bridge.stiffness=-1", "bridge.stiffness: must be greater than 0"),
+        ("bridge.damping=2", "bridge.damping: must be less than 1"),
+        ("bridge.damping=nan", "bridge.damping: must be a finite number"),
+        ("bridge.frequency=3", "exactly two of"),
+        ("passage.speed=80 kg", "passage.speed: the unit 'kg' is a mass"),
+        ("passage.speed=22,5 m/s", "passage.speed: .*decimal point"),
+        ("passage.speed=" + "9" * 400, "passage.speed: must be a finite number"),
+        ("sensor.a.at=40", r"sensor\[1\].at: 40 m is off the deck"),
+        ("sensor.a.unit=mm", r"sensor\[1\].unit: the unit 'mm' is a length"),
+        ("sensor.b.at=1", "--set sensor.b.at=1: no entry 'b'; use a, a number from 1 to 1"),
+        ("name.first=1", "holds a value, not a table"),
+        ("passage.speed", "expected key.path=value"),
+    ],
+)
+def test_a_refusal_names_the_key_and_the_reason(path, override, message):
+    with pytest.raises(InputError, match=message):
+        load_site(path, [override])
+
+
+def test_unreadable_files(path):
+    with pytest.raises(InputError, match="cannot read"):
+        load_site(path.with_name("absent.toml"))
+    path.write_text("time,a\n0,1\n")
+    with pytest.raises(InputError, match="not valid TOML"):
+        load_site(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "length"), [("adaptive-paper", 40), ("adaptive-field", 40), ("truss", 47.24)]
+)
+def test_reference_cases(shared, name, length):
+    site = load_site(shared / "cases" / f"{name}.toml")
+    assert (site.name, site.bridge.length) == (name, length)
