@@ -34,7 +34,7 @@ LINKS = {
 }
 
 # Plain integers: combining pyzmq's enum flags costs more than sending a frame.
-_LAST, _MORE, _RCVMORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE), zmq.RCVMORE
+_LAST, _MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 _EVENTS, _READABLE = zmq.EVENTS, int(zmq.POLLIN)
 
 
@@ -123,12 +123,15 @@ def send(socket: zmq.Socket, frames: Sequence[bytes], peer: bytes | None = None)
 
 def receive(socket: zmq.Socket) -> list[bytes] | None:
     """The next message's frames, or None after the socket's `rcvtimeo`."""
+    # A frame knows if more follow. Asking the socket, as `recv_multipart` does, is slower.
     try:
-        frames = [socket.recv()]
+        frame = socket.recv(0, False)
     except zmq.Again:
         return None
-    while socket.get(_RCVMORE):
-        frames.append(socket.recv())
+    frames = [frame.bytes]
+    while frame.more:
+        frame = socket.recv(0, False)
+        frames.append(frame.bytes)
     return frames
 
 

@@ -1,4 +1,7 @@
-"""A source's end of the samples link: samples go out, commands come back, and each round trip is timed."""
+"""A source's end of the samples link: samples go out and commands come back.
+
+A round trip is timed from the packed sample entering the socket until the command leaves it.
+"""
 
 import time
 from collections.abc import Callable
@@ -54,8 +57,11 @@ class SourceLink:
         """Send one tick's samples and await the answers: for a period, or in lockstep until they come."""
         seq = -1
         for sample in samples:
-            started, seq, self._t = time.monotonic(), self._encoder.next_seq["sample"], sample.t
-            if self._say("sample", self._codec.sample_keys(sample)):
+            seq, self._t = self._encoder.next_seq["sample"], sample.t
+            packed = self._encoder.encode("sample", sample.t, self._codec.sample_keys(sample))
+            started = time.monotonic()
+            self.connected = send(self._socket, packed)
+            if self.connected:
                 self._sent_at[seq] = started
         give_up = time.monotonic() + self._period / 2
         while seq in self._sent_at:
@@ -63,7 +69,7 @@ class SourceLink:
             self._take(frames)
             if frames is None and (self._stopping() or not self._keep_waiting(give_up)):
                 break
-        if len(self._sent_at) > 4 * LINKS["samples"].queue:
+        while len(self._sent_at) > 4 * LINKS["samples"].queue:
             del self._sent_at[next(iter(self._sent_at))]
 
     def collect(self) -> None:
@@ -107,9 +113,10 @@ class SourceLink:
         return self.connected
 
     def _take(self, frames: list[bytes] | None) -> None:
+        arrived = time.monotonic()
         if not (frames and (decoded := self._decoder.decode(frames))):
             return
-        arrived, (topic, message) = time.monotonic(), decoded
+        topic, message = decoded
         if topic == "refused":
             raise InputError(f"the loop refuses this source: {message['reason']}")
         if topic in ("command", "held") and (sent := self._sent_at.pop(message["answers"], None)) is not None:
