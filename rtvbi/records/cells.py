@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from enum import Enum
 
@@ -27,11 +28,13 @@ _NUMBER = re.compile(
     r"|[1-9]\d{0,2}(?:(?:[, '’]\d{3})+(?:\.\d*)?|(?:[. '’]\d{3})+(?:,\d*)?))"
 )
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
-_SPELLINGS = str.maketrans("−–\xa0\u202f\u2009", "--   ", "\u200b\u200e\u200f")
+_SPELLINGS = str.maketrans("−–", "--", "\u200b\u200e\u200f")
 
 
 def _tidy(cell: str) -> str:
-    return cell.translate(_SPELLINGS).strip().strip("'").lower()
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(_SPELLINGS)
+    return cell.strip().strip("'").lower()
 
 
 def kind_of(cell: str) -> Kind:

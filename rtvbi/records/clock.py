@@ -44,13 +44,18 @@ def find_time(table: Table, sample_rate: float | None, warnings: list[str]) -> t
             warnings.append(f"column {first.number} has no name and is taken as the time in seconds")
         return first.values, table.columns[1:]
     if sample_rate is None:
+        for name, cell in table.text_columns.items():
+            if names_time(name):
+                raise InputError(
+                    f"column {name!r} holds {cell}, which is not a time; correct it, or {GIVE_RATE}"
+                )
         raise InputError(f"has no time column that advances; name one 'time (s)', or {GIVE_RATE}")
     return np.arange(len(first.values)) / sample_rate, [c for c in table.columns if not _is_blank_time(c)]
 
 
 def _is_time(column: Column) -> bool:
-    if column.unit and _stated_tick(column) is None and not names_time(f"{column.name} x"):
-        return False  # such as T (°C)
+    if column.name.lower() == "t" and _stated_tick(column) is None and (column.unit or column.number > 1):
+        return False  # a temperature
     named = names_time(column.name) or (column.number == 1 and _stated_tick(column) is not None)
     return named and _advances(column.values)
 
@@ -64,7 +69,9 @@ def _advances(time: Floats) -> bool:
     steps = np.diff(time[np.isfinite(time)])
     forward, back = int((steps > 0).sum()), int((steps < 0).sum())
     return (
-        len(steps) + 1 > len(time) / 2 and max(forward, back) > 0 and min(forward, back) <= 1 + len(steps) / 5
+        len(steps) + 1 > len(time) / 2
+        and max(forward, back) > (1 if len(steps) >= 10 else 0)
+        and min(forward, back) <= 1 + max(forward, back) / 3
     )
 
 
@@ -87,7 +94,7 @@ def _seconds(column: Column, sample_rate: float | None) -> Floats:
         values = unwrap(values, 2.0**32)
     if tick := _stated_tick(column):
         return values * tick
-    step = float(np.median(np.abs(np.diff(known))))
+    step = float(np.median(np.abs(np.diff(known))) or np.ptp(known) / len(known))
     for tick in TICKS:
         if UNIX_SECONDS[0] < np.median(known) * tick < UNIX_SECONDS[1] and (tick < 1 or step <= 1):
             return values * tick

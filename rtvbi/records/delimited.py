@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice, repeat
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from rtvbi.arrays import Floats
 from rtvbi.errors import InputError
 from rtvbi.records import limits
 from rtvbi.records.cells import Kind, decimal_mark, kind_of, to_numbers
-from rtvbi.records.header import read_header
+from rtvbi.records.header import names_time, read_header
 from rtvbi.records.layout import Layout, find_layout, is_comment, split
 from rtvbi.records.record import Column
 from rtvbi.records.text import read_lines
@@ -29,6 +29,8 @@ class Table:
     stamps: list[list[str]]
     """The columns of dates and clock times."""
     warnings: list[str]
+    text_columns: dict[str, str]
+    """For each named column that holds text, a cell of it and its line."""
 
 
 def read_table(path: Path) -> Table:
@@ -51,7 +53,17 @@ def _layout_and_header(head: list[str]) -> tuple[Layout, list[tuple[str, str]]]:
         single = find_layout(head, separators=()) if kind_of(head[layout.first_row]) is Kind.NUMBER else None
         if single and not is_comment(above[-1], ","):  # one name over "1,5": a decimal comma
             layout = single
-    return layout, read_header(head[: layout.first_row], layout)
+    header = read_header(head[: layout.first_row], layout)
+    if header and _is_damaged_row(head[layout.first_row - 1], layout, header):
+        layout = replace(layout, first_row=layout.first_row - 1)  # so that it is reported with the others
+    return layout, header
+
+
+def _is_damaged_row(line: str, layout: Layout, header: list[tuple[str, str]]) -> bool:
+    """Whether the line above the samples is a sample too, but for its first cell."""
+    cells = split(line, layout.separator)
+    rest = [kind_of(cell) for cell in cells[1 : len(layout.kinds)]]
+    return bool(rest) and rest == layout.kinds[1:] and cells[1].strip() not in (name for name, _ in header)
 
 
 class _Body:
@@ -71,6 +83,7 @@ class _Body:
         self.decimal = decimal_mark(c for c in marked if kind_of(c) is Kind.NUMBER) if commas else "."
         self.stamps: dict[int, list[str]] = {i: [] for i, k in enumerate(self.kinds) if k is Kind.STAMP}
         self.blocks: dict[int, list[Floats]] = {i: [] for i in range(self.width) if i not in self.stamps}
+        self.timed = bool(self.stamps) or any(names_time(name) for name, _ in header)
         self.count = 0
         # In a single column a blank line is an empty cell, unless the whole file is double-spaced.
         self.blank_is_missing = self.width == 1 and any(line.strip() for line in sample[1::2])
@@ -90,6 +103,8 @@ class _Body:
                     continue
                 cut = len(cells) < usual and (separator == " " or not line.endswith("\n"))
                 words = len(cells) > lead and kind_of(cells[lead]) is Kind.TEXT
+                if words and not self.timed:  # leaving out a sample would move all the later ones
+                    words = self.width > 1 and Kind.NUMBER not in map(kind_of, cells)
                 if cut or words or "".join(cells[self.width :]).strip():
                     self._note("that did not fit the columns, left out", number, line)
                     continue
@@ -121,11 +136,13 @@ class _Body:
         warnings = [f"{count} line(s) {what}; the first is {at}" for what, (count, at) in self.faults.items()]
         if sum(count for count, _ in self.faults.values()) > max(20, self.count / 2) or not self.count:
             raise InputError(f"is not one table: it has {warnings[0]}")
-        columns = []
+        columns, text_columns = [], {}
         for i in list(self.blocks):
             values, (name, unit) = np.concatenate(self.blocks.pop(i)), self.header[i]
             label = repr(name) if name else i + 1
             if np.isnan(values).all() and (i in self.unreadable or not name):
+                if name:
+                    text_columns[name] = self.unreadable[i][1]
                 continue
             if i in self.unreadable:
                 count, first = self.unreadable[i]
@@ -133,7 +150,7 @@ class _Body:
             if fillers := _blank_fillers(values):
                 warnings.append(f"column {label}: {fillers} are taken as missing")
             columns.append(Column(name, unit, values, i + 1))
-        return Table(columns, list(self.stamps.values()), warnings)
+        return Table(columns, list(self.stamps.values()), warnings, text_columns)
 
     def _note(self, what: str, number: int, line: str) -> None:
         count, first = self.faults.get(what, (0, f"line {number}: {line.strip()[:40]!r}"))

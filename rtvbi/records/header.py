@@ -10,6 +10,7 @@ from rtvbi.records.units import is_unit
 
 _FORMULA = re.compile(r"[\s']*[=+\-@]")
 _WITH_UNIT = re.compile(r"(.*?)\s*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\])", re.DOTALL)
+_WRAPPED = re.compile(r'(?<![^\n,;\t])"(?:[^"]|"")*"(?![^\n,;\t])')
 _UNITS_LABEL = re.compile(r"(y_)?units?(_label)?:?", re.IGNORECASE)
 _OTHER_UNITS = re.compile(r"m?v|volts?|mv/v|m?a|°[cf]?|deg ?[cf]?|k|counts?|ts|rn", re.IGNORECASE)
 _TIME_WORDS = {"time", "timestamp", "datetime", "elapsed", "seconds", "zeit", "temps", "tiempo", "tempo"}
@@ -28,7 +29,7 @@ def heading(name: str, unit: str) -> str:
 def name_and_unit(text: str) -> tuple[str, str]:
     """The inverse of `heading`. Square brackets are read as well."""
     text = text[1:] if text.startswith("'") and _FORMULA.match(text) else text
-    match = _WITH_UNIT.fullmatch(text)
+    match = _WITH_UNIT.fullmatch(text) or _WITH_UNIT.fullmatch(text.replace("（", "(").replace("）", ")"))
     return (match[1], (match[2] or match[3] or "").strip()) if match and match[1] else (text, "")
 
 
@@ -39,17 +40,23 @@ def names_time(name: str) -> bool:
 
 def read_header(lines: list[str], layout: Layout) -> list[tuple[str, str]]:
     """Each column's name and unit, from the lines above the samples. Empty if none names the columns."""
-    rows = [row for line in lines if any(row := _cells(line, layout))]
+    rows = [row for line in _unwrapped(lines) if any(row := _cells(line, layout))]
     candidates = [i for i, row in enumerate(rows) if _could_name(row, layout)]
     names = [i for i in candidates if not (i - 1 in candidates and _holds_units(rows[i]))]
     if not names:
         _refuse_too_few_names(lines, layout)
         return []
     timed = [i for i in names if any(names_time(name_and_unit(cell)[0]) for cell in rows[i][:2])]
-    # Loggers put rows of settings under the names, but nothing else comes between names and samples.
-    chosen = max((i for i in timed if _only_settings(rows[i + 1 :], rows[i])), default=names[-1])
+    # Some loggers put rows of settings between the names and the samples, so a row that names a time wins.
+    worded = [i for i in names if Kind.NUMBER not in map(kind_of, rows[i]) and i >= len(rows) - 2]
+    chosen = max((i for i in timed if _heads(rows[i], rows[i + 1 :])), default=(worded or names)[-1])
     units = _units(rows, chosen)[: len(rows[chosen])]
     return [_pair(cell, unit) for cell, unit in zip_longest(rows[chosen], units, fillvalue="")]
+
+
+def _unwrapped(lines: list[str]) -> list[str]:
+    """Join the lines of a row whose quoted cells hold line breaks, as a spreadsheet's headings may."""
+    return _WRAPPED.sub(lambda cell: cell[0].replace("\n", " "), "".join(lines)).split("\n")
 
 
 def _cells(line: str, layout: Layout) -> list[str]:
@@ -78,7 +85,7 @@ def _could_name(row: list[str], layout: Layout) -> bool:
     return wide and words[0] is Kind.TEXT and not _UNITS_LABEL.fullmatch(row[0])
 
 
-def _only_settings(below: list[list[str]], names: list[str]) -> bool:
+def _heads(names: list[str], below: list[list[str]]) -> bool:
     return not below or _holds_units(below[0]) or all(len(row) <= len(names) for row in below)
 
 

@@ -67,7 +67,7 @@ def _kinds(line: str, separator: str) -> list[Kind]:
 
 
 def _probe(lines: list[str], separator: str) -> list[list[Kind]]:
-    """The kinds in the last rows that hold numbers. Rows with words first count only if most are so."""
+    """The kinds in the last rows that hold numbers. One that opens with a word is likely a setting."""
     rows: list[list[Kind]] = []
     for line in reversed(lines):
         kinds = _kinds(line, separator)
@@ -90,6 +90,8 @@ def _score(rows: list[list[Kind]], separator: str) -> tuple[bool, float]:
     readable = sum(1 - kinds.count(Kind.TEXT) / len(kinds) for kinds in rows) / len(rows)
     if not divided and separator != NO_SEPARATOR and readable < 1:
         readable = 0.0
+    if separator == " " and readable < 1:  # spaces also occur inside cells, as in "run 1"
+        readable *= 0.6
     return divided, round(readable, 1) + (0.01 if separator == NO_SEPARATOR else 0)
 
 

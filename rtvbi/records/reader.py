@@ -31,7 +31,7 @@ def _on_time_axis(table: Table, sample_rate: float | None) -> Record:
     for column in columns:  # in place, so that a large record is not held twice
         column.values[: len(rows)] = column.values[rows]
     columns = [replace(c, name=c.name or f"column {c.number}", values=c.values[: len(rows)]) for c in columns]
-    record = Record(time, stated[rows], columns, warnings)
+    record = Record(time, stated[rows], columns, warnings, table.text_columns)
     if sample_rate is not None and abs(record.rate / sample_rate - 1) > 0.01:
         warnings.append(
             f"the file's times give {record.rate:.6g} Hz; the stated {sample_rate:g} Hz is not used"

@@ -1,6 +1,6 @@
 """What every reader returns and the writer takes, whatever the file's format."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,6 +28,8 @@ class Record:
     """Each row's time in seconds as the file states it, which is the axis of its trigger columns."""
     columns: list[Column]
     warnings: list[str]
+    text_columns: dict[str, str] = field(default_factory=dict)
+    """For each named column that holds text, a cell of it and its line."""
 
     @property
     def rate(self) -> float:

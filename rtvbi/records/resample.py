@@ -78,6 +78,7 @@ def _resample(time: Floats, values: Floats, step: float, ordinary: float, rate: 
     fine = np.arange(int(time[-1] * rate * every + 1e-6 * every) + 1) / (rate * every)
     time = _without_rounding(time)
     wanted = np.arange(count) / rate
+    ordinary = max(ordinary, 1.5 / rate)  # a hole of about one new step loses nothing
     even = np.full((count, values.shape[1]), np.nan)
     for channel, signal in enumerate(values.T):
         known = np.isfinite(signal)

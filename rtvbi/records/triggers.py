@@ -30,8 +30,8 @@ def trigger_times(record: Record, column: Column, warnings: list[str]) -> Floats
     values = column.values[marked]
     lateness = record.file_time[marked] - values
     sparse = marked.mean() < 0.5
-    varied = len(values) > 1 and len(np.unique(values)) == len(values)
-    if sparse and (column.unit == "s" or varied) and np.median(np.abs(lateness)) <= MOST_LATE_S:
+    like_times = len(np.unique(values)) == len(values) and (values != np.round(values)).any()
+    if sparse and (column.unit == "s" or like_times) and np.median(np.abs(lateness)) <= MOST_LATE_S:
         return np.sort(record.time[marked] - lateness)
     if sparse and column.unit == "s":
         warnings.append(

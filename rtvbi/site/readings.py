@@ -82,6 +82,8 @@ def _column(record: Record, sensor: Sensor, warnings: list[str]) -> Column | Non
 
 def _gauge_values(record: Record, gauge: Sensor, warnings: list[str]) -> Floats:
     column, wanted = _column(record, gauge, warnings), gauge.column or gauge.name
+    if column is None and wanted in record.text_columns:
+        raise InputError(f"column {wanted!r} must hold plain numbers, not {record.text_columns[str(wanted)]}")
     if column is None:
         hint = nearest_names(record.columns, wanted)
         raise InputError(f"has no column {wanted!r} of numbers for sensor {gauge.name!r}; {hint}")

@@ -39,6 +39,11 @@ FORMS = {
     "thousands by points": CLEAN.replace(",", ";").replace(".", ",").replace("1234", "1.234"),
     "minus signs": CLEAN.replace(",-", ",−"),
     "a column of words": HEADER.replace("\n", ",state\n") + BODY.replace("\n", ",all is well\n"),
+    "labels with spaces": (HEADER.replace("\n", ",run\n") + BODY.replace("\n", ",run 1\n")).replace(
+        ",", "\t"
+    ),
+    "wrapped headings": '"time\n(s)","deck\n(mm)","web\n(µm/m)"\n' + BODY,
+    "full-width characters": CLEAN.replace("1.5", "１．５").replace(" (mm)", "（mm）"),
     "power cut": CLEAN + "\0" * 100,
 }
 
@@ -66,6 +71,17 @@ def test_missing_values(read, cell, said):
     record = read(CLEAN.replace("1.5", cell))
     assert_allclose(record.columns[0].values, [np.nan, 1234.5, -3.5])
     assert len(record.warnings) == said
+
+
+def test_a_damaged_first_row_is_reported(read):
+    record = read(CLEAN.replace("0.00", "about 0"))
+    assert [column.name for column in record.columns] == ["deck", "web"]
+    assert "line 2" in record.warnings[0]
+
+
+def test_without_a_time_column_a_damaged_row_keeps_its_place(read):
+    record = read("a,b\n1.5,2\nERR,3\n2.5,4\n0.5,1\n", 10)
+    assert_allclose([column.values for column in record.columns], [[1.5, np.nan, 2.5, 0.5], [2, 3, 4, 1]])
 
 
 def test_one_column_with_decimal_commas(read):

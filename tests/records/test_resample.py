@@ -66,6 +66,11 @@ def test_a_short_drop_out_is_missing_not_invented(source):
     assert_allclose(stretch.values[100:150], tone(np.arange(100, 150) / 100), atol=1e-3)
 
 
+def test_a_hole_shorter_than_the_new_step_is_bridged():
+    time = np.delete(np.arange(2000), np.arange(998, 1003)) / 1000
+    assert error_of(to_stretches(time, tone(time), 100, [])[0]) < 1e-3
+
+
 def test_one_channels_hole_leaves_the_others_whole():
     time = np.arange(800) / 400
     values = np.hstack([tone(time), tone(time), np.full((800, 1), np.nan)])

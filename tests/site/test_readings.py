@@ -76,6 +76,12 @@ def test_refusals(saved, header, message):
         read_samples(site_with(gauge("deck_1")), saved(f"time,{header}\n0,1,2\n0.01,1,2\n"))
 
 
+@pytest.mark.parametrize(("row", "cell"), [("0.0{},2 mm,1\n", "2 mm"), ("0.0{} s,2,1\n", "0.00 s")])
+def test_units_in_the_cells_are_named_as_the_cause(saved, row, cell):
+    with pytest.raises(InputError, match=f"'{cell}' on line 2"):
+        read_samples(site_with(gauge("d")), saved("time,d,e\n" + "".join(map(row.format, range(10)))))
+
+
 def test_a_file_with_neither_header_nor_time(saved):
     site = site_with(gauge("d", column=2, unit="mm"), record={"sample_rate": 100})
     (stretch,) = read_samples(site, saved("5\t1\n3\t2\n4\t3\n")).stretches
