@@ -7,7 +7,7 @@ nothing, is compiled once for all sites, and costs one argument to call.
 import hashlib
 import os
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,6 +16,8 @@ import numpy as np
 
 Struct = Any
 """A NumPy record. Kernels read its fields as attributes."""
+Box = Any
+"""How a kernel receives a record: as an array of one, which costs a fiftieth of passing the record itself."""
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -81,5 +83,10 @@ def fill(record: Struct, **fields: Any) -> None:
 
 
 def entry_point(function: Callable[..., Any], *example: Any) -> Callable[..., Any]:
-    """`function` compiled for arguments like `example`, without the check of their types at each call."""
-    return function.compile(tuple(numba.typeof(value) for value in example))  # type: ignore[attr-defined]
+    """`function` compiled for arguments like `example`, without the check of their types at each call.
+
+    The records from `allocate` that lead `example` are bound, so that a call gives only the rest.
+    """
+    boxes = [value.base for value in example if isinstance(value, np.void)]
+    signature = tuple(numba.typeof(value) for value in (*boxes, *example[len(boxes) :]))
+    return partial(function.compile(signature), *boxes)  # type: ignore[attr-defined]

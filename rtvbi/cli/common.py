@@ -12,6 +12,8 @@ import typer
 from rich.console import Console
 from rich.text import Text
 
+from rtvbi.errors import InputError
+
 SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site file (TOML).")]
 RecordArgument = Annotated[Path, typer.Argument(metavar="RECORD", help="A file of samples (delimited text).")]
 SetOption = Annotated[
@@ -37,7 +39,9 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def report(result: dict[str, Any], as_json: bool, describe: Callable[[Console, dict[str, Any]], None]) -> None:
+def report(
+    result: dict[str, Any], as_json: bool, describe: Callable[[Console, dict[str, Any]], None]
+) -> None:
     """Print a command's result: as JSON, or through `describe` with the warnings on standard error."""
     result = plain({**result, "warnings": list(dict.fromkeys(result.get("warnings", [])))})
     if as_json:
@@ -56,3 +60,15 @@ def working(message: str) -> Iterator[Callable[[str], None]]:
         return
     with console(stderr=True).status(Text(message)) as status:
         yield lambda text: status.update(Text(text))
+
+
+def check_output(output: Path | None, *inputs: Path) -> None:
+    """Refuse, before the work, an output that cannot be written or that would replace an input."""
+    if output is None:
+        return
+    if output.is_dir() or not output.parent.is_dir():
+        raise InputError(
+            f"cannot write {output}: {'it is a' if output.is_dir() else 'there is no such'} folder"
+        )
+    if any(output.exists() and path.exists() and output.samefile(path) for path in inputs):
+        raise InputError(f"-o {output} would overwrite an input; choose another name")

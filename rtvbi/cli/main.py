@@ -10,7 +10,19 @@ import typer
 from rtvbi.cli.common import console
 from rtvbi.errors import InputError
 
-COMMANDS: tuple[str, ...] = ("demo", "run", "node", "arm", "disarm")
+COMMANDS = (
+    "demo",
+    "init",
+    "check",
+    "simulate",
+    "estimate",
+    "calibrate",
+    "sweep",
+    "run",
+    "node",
+    "arm",
+    "disarm",
+)
 """Each is the function `command` in the module of that name."""
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rtvbi.arrays import Floats
-from rtvbi.compiled import Struct, allocate, entry_point, fill, inlined, kernel, struct
+from rtvbi.compiled import Box, Struct, allocate, entry_point, fill, inlined, kernel, struct
 from rtvbi.estimation import kalman
 from rtvbi.estimation.kalman import KALMAN, MAX_STATES, correct, predict, project
 from rtvbi.limits import MAX_SENSORS
@@ -33,12 +33,14 @@ def _advance(f: Struct, measured: Floats, last_column: Floats) -> None:
 
 
 @kernel
-def _step(f: Struct) -> None:
+def _step(box: Box) -> None:
+    f = box[0]
     _advance(f, f.measured, f.last_column)
 
 
 @kernel
-def _run(f: Struct, measured: Floats, last_columns: Floats, states: Floats) -> None:
+def _run(box: Box, measured: Floats, last_columns: Floats, states: Floats) -> None:
+    f = box[0]
     for n in range(len(measured)):
         _advance(f, measured[n], last_columns[n])
         for i in range(f.filter.size):
@@ -68,7 +70,7 @@ class LinearFilter:
         self._measured[:] = measured
         if last_column is not None:
             self._last_column[:] = last_column
-        self._step(self._record)
+        self._step()
         return self.state
 
     def run(self, measured: Floats, last_columns: Floats | None = None) -> Floats:
@@ -76,5 +78,5 @@ class LinearFilter:
         states = np.empty((len(measured), len(self.state)))
         columns = np.broadcast_to(self._last_column if last_columns is None else last_columns, states.shape)
         rows = np.broadcast_to(measured, (len(measured), len(self._measured)))
-        _run(self._record, np.asarray(rows, float), np.asarray(columns, float), states)
+        _run(self._record.base, np.asarray(rows, float), np.asarray(columns, float), states)
         return states

@@ -149,6 +149,6 @@ def reduce(
 
 
 def acceleration_modes(omega: Floats) -> int:
-    """How many modes count towards deck acceleration: those up to max(30 Hz, 1.5 f₁, f₃), as in EN 1990 A2."""
+    """How many modes count for deck acceleration: those up to max(30 Hz, 1.5 f₁, f₃), as in EN 1990 A2."""
     cut_off = max(2 * np.pi * 30, 1.5 * omega[0], omega[:3][-1])
     return int(np.sum(omega <= cut_off * (1 + 1e-9)))

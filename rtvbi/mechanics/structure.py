@@ -92,7 +92,7 @@ class Structure:
         return rows[:, self.free]
 
     def within_element(self, at: float, effect: Effect, load_x: Floats) -> Floats:
-        """The part of the effect at `at`, under a unit upward force at `load_x`, that the nodes do not show."""
+        """What the nodes do not show of the effect at `at`, under a unit upward force at `load_x`."""
         (span,), (fraction,) = self._locate(np.array([at]))
         load_spans, load_fractions = self._locate(load_x)
         a, b = self.deck[span], self.deck[span + 1]

@@ -12,7 +12,8 @@ class CommandLink:
     def __init__(self, actuators: int, delay: float, period: float) -> None:
         self._delay, self._period = delay, period
         self._waiting: deque[tuple[float, Floats, float]] = deque(maxlen=100_000)
-        self._held, self._expires = np.zeros(actuators), -np.inf
+        self._held: Floats = np.zeros(actuators)
+        self._expires = -np.inf
         self.timeouts = 0
         """How often commands stopped while an actuator was off neutral."""
         self._timed_out = False

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from rtvbi.arrays import Floats
-from rtvbi.compiled import Struct, allocate, entry_point, fill, inlined, kernel, struct
+from rtvbi.compiled import Box, Struct, allocate, entry_point, fill, inlined, kernel, struct
 from rtvbi.limits import MAX_ACTUATORS, MAX_AXLES, MAX_FRAME_NODES, MAX_OUTPUTS, MAX_SENSORS
 from rtvbi.limits import MAX_SIMULATED_MODES as MODES
 from rtvbi.mechanics.actuator import move
@@ -132,7 +132,8 @@ def _read_probes(p: Struct) -> None:
 
 
 @kernel
-def _tick(p: Struct) -> None:
+def _tick(box: Box) -> None:
+    p = box[0]
     for _ in range(p.substeps):
         p.time += p.step
         since = max(p.time - p.accelerates_from, 0.0)
@@ -208,4 +209,4 @@ class Plant:
 
     def tick(self) -> None:
         """Move on by one sample period."""
-        self._tick(self.record)
+        self._tick()

@@ -26,6 +26,7 @@ class _Bridge(Table):
     damping: Share | None = None
     rayleigh: Rayleigh | None = None
     stiffness_uncertainty: Share = 0.05
+    mass_uncertainty: Share | None = None
     ballast: bool = True
 
     @model_validator(mode="after")
@@ -100,7 +101,9 @@ class Frame(_Bridge):
         uses |= {f"members[{i}].nodes": member.nodes for i, member in enumerate(self.members, 1)}
         for key, nodes in uses.items():
             if max(nodes) >= len(self.nodes):
-                raise Conflict(key, f"there is no node {max(nodes)}: nodes count from 0 to {len(self.nodes) - 1}")
+                raise Conflict(
+                    key, f"there is no node {max(nodes)}: nodes count from 0 to {len(self.nodes) - 1}"
+                )
         for i, member in enumerate(self.members, 1):
             if member.section not in self.sections:
                 known = ", ".join(self.sections)

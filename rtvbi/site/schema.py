@@ -52,9 +52,9 @@ class Site(Table):
     estimator: EstimatorSettings = EstimatorSettings()
     controller: ControllerSettings = ControllerSettings()
     network: Network = Network()
-    sensors: Annotated[list[Sensor], Field(alias="sensor")] = []
-    outputs: Annotated[list[Output], Field(alias="output", max_length=limits.MAX_OUTPUTS)] = []
-    actuators: Annotated[list[Actuator], Field(alias="actuator", max_length=limits.MAX_ACTUATORS)] = []
+    sensors: list[Sensor] = Field([], alias="sensor")
+    outputs: list[Output] = Field([], alias="output", max_length=limits.MAX_OUTPUTS)
+    actuators: list[Actuator] = Field([], alias="actuator", max_length=limits.MAX_ACTUATORS)
 
     @property
     def gauges(self) -> list[Sensor]:
@@ -84,7 +84,12 @@ class Site(Table):
 
     @model_validator(mode="after")
     def _names_are_distinct(self) -> Self:
-        taken = {"time", *(f"{output.name}_sd" for output in self.outputs)}
+        taken = {
+            "time",
+            "mean_axle_mass",
+            "mean_axle_mass_sd",
+            *(f"{output.name}_sd" for output in self.outputs),
+        }
         tables: dict[str, list[Any]] = {
             "sensor": self.sensors,
             "actuator": self.actuators,

@@ -1,0 +1,69 @@
+"""One simulated passage through the live loop, offline."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtvbi.analysis.passage import PassageAnalyst, passage_warnings
+from rtvbi.arrays import Floats
+from rtvbi.control.loop import Loop
+from rtvbi.records.stream import Stretch, Trigger
+from rtvbi.records.writer import Column, write_record
+from rtvbi.simulation.simulator import Simulator
+from rtvbi.site.readings import sensor_columns
+from rtvbi.site.schema import Site
+
+
+@dataclass(frozen=True)
+class Simulation:
+    summary: dict[str, Any]
+    """What `rtvbi simulate --json` prints."""
+    samples: Stretch
+    """What the sensors gave; NaN where a sample was lost."""
+    outputs: Floats
+    """The true value of each `[[output]]` at each sample."""
+    site: Site
+
+    def write(self, path: str | Path) -> None:
+        """As a CSV record that `estimate` reads."""
+        time, site = np.arange(len(self.outputs)) / self.samples.rate, self.site
+        truth = [
+            Column(output.name, output.si_unit, self.outputs[:, i]) for i, output in enumerate(site.outputs)
+        ]
+        write_record(
+            path, time, [*sensor_columns(site, time, self.samples.values, self.samples.triggers), *truth]
+        )
+
+
+def simulate(site: Site, control: bool = True, *, weigh: bool = True) -> Simulation:
+    """A design that fails its stability check is simulated all the same, with a warning."""
+    simulator, timeout = Simulator(site), site.controller.timeout
+    loop = Loop(site, control, unchecked=True) if site.gauges and (weigh or control) else None
+    size = int(simulator.duration * site.sample_rate) + 1
+    values, outputs = np.full((size, len(site.channels)), np.nan), np.zeros((size, len(site.outputs)))
+    triggers: list[Trigger] = []
+    heard = 0.0
+    for tick in range(size):
+        outputs[tick] = simulator.plant.outputs
+        for sample in simulator.read():
+            values[round(sample.t * site.sample_rate)] = sample.values
+            triggers += sample.triggers
+            heard = simulator.t
+            if loop and (strokes := loop.step(*sample)) is not None and loop.controls:
+                simulator.command(loop.t, strokes, loop.t + timeout)
+        if loop and simulator.t - heard > timeout:
+            loop.stale(simulator.t - heard)
+        simulator.advance()
+    summary: dict[str, Any] = simulator.figures() | {"state": "monitoring", "reason": None, "passages": []}
+    summary["warnings"] = simulator.warnings
+    if loop:
+        loop.flush()
+        summary |= {key: loop.status()[key] for key in ("state", "reason")}
+        summary["warnings"] += loop.warnings
+    if loop and weigh:
+        summary["passages"] = list(filter(None, map(PassageAnalyst(site).analyse, loop.captures)))
+        summary["warnings"] += passage_warnings(summary["passages"])
+    samples = Stretch(0.0, site.sample_rate, values, tuple(sorted(triggers, key=lambda trigger: trigger[1])))
+    return Simulation(summary, samples, outputs, site)

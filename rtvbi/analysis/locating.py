@@ -1,0 +1,109 @@
+"""Finds the train in a captured passage, or the reason why it cannot be weighed."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from rtvbi.analysis.crossing import Crossing, triggered_crossing, triggered_train
+from rtvbi.analysis.signals import Signals, sound_signals
+from rtvbi.analysis.timing import guess_crossings, loaded_span
+from rtvbi.analysis.weighing import Weights
+from rtvbi.estimation.bridge_model import BridgeModel
+from rtvbi.estimation.capture import Capture
+from rtvbi.limits import MAX_AXLES
+from rtvbi.site import models
+
+WORST_MISFIT = 0.15
+PLAUSIBLE = (0.005, 50.0)
+"""Mean axle masses, in reference axles, beyond which a unit is more likely wrong."""
+CLEARLY_BETTER = 0.8
+Weigher = Callable[[Signals, Crossing], Weights]
+
+
+class Withheld(Exception):
+    """The data do not support a weight. `crossing` is given where the triggers still tell the timing."""
+
+    def __init__(self, reason: str, crossing: Crossing | None = None) -> None:
+        super().__init__(reason)
+        self.crossing = crossing
+
+
+def locate(model: BridgeModel, capture: Capture, weigher: Weigher) -> tuple[Signals, Weights] | None:
+    """By the triggers, or failing that by the signals. None if there was no passage. Raises `Withheld`."""
+    train, span = triggered_train(model.site, capture), loaded_span(model, capture)
+    problem: Withheld | None = None
+    if train is not None and train.overflow:
+        raise Withheld(f"the train has more than {MAX_AXLES} axles")
+    if train is not None and train.is_coherent:
+        crossing = triggered_crossing(model.site, capture, train)
+        if span is None and (crossing.exit < capture.start or crossing.entry > capture.time[-1]):
+            return None
+        stated = models.layout_of(model.site)
+        try:
+            if train.probably_unseen > 0.25 and not (stated and len(stated.offsets) == len(crossing.times)):
+                raise Withheld("the triggers missed so many axles that their number is in doubt")
+            return _best(model, capture, (crossing.entry, crossing.exit), lambda _: [crossing], weigher)
+        except Withheld as withheld:
+            problem = Withheld(str(withheld), crossing)
+    if span is None and problem is None:
+        return None
+    layout = models.layout_of(model.site)
+    if span is None or layout is None or model.bridge.accelerometer[: model.gauges].all():
+        needs = "the site has no [vehicle]" if layout is None else "accelerometers alone cannot time a train"
+        raise problem or Withheld(f"no triggers gave the speed and the axles, and {needs}")
+    try:
+        return _best(
+            model, capture, span, lambda signals: guess_crossings(model, signals, layout, span), weigher
+        )
+    except Withheld as withheld:
+        raise (problem or withheld) from None
+
+
+def _best(
+    model: BridgeModel,
+    capture: Capture,
+    span: tuple[float, float],
+    guesses: Callable[[Signals], list[Crossing]],
+    weigher: Weigher,
+) -> tuple[Signals, Weights]:
+    margin = 0.01 * (span[1] - span[0])
+    if span[0] < capture.start - margin or span[1] >= capture.time[-1]:
+        raise Withheld("the record does not hold the whole passage, or a sensor's zero has jumped")
+    signals = sound_signals(model, capture, *span)
+    static = ~model.bridge.accelerometer[signals.gauges]
+    if not len(signals.gauges) or not (static.any() or capture.triggers):
+        raise Withheld("no sensor gave sound data through the whole passage")
+    best: Weights | None = None
+    for guess in guesses(signals):
+        weights = weigher(signals, guess)
+        if best is None or weights.misfit < CLEARLY_BETTER * best.misfit:
+            best = weights
+    assert best
+    for reason in _objections(model, signals, best):
+        raise Withheld(reason)
+    return signals, best
+
+
+def _objections(model: BridgeModel, signals: Signals, weights: Weights) -> Iterator[str]:
+    crossing, mean = weights.crossing, weights.masses.mean()
+    own, doubt = weights.agreement.T
+    backwards = (own < -3 * doubt) & (own < -0.2 * np.abs(own[np.argmin(doubt)]))
+    if backwards.any():
+        names = ", ".join(model.site.gauges[c].name for c in signals.gauges[backwards])
+        yield f"the sign of {names} is reversed: the deck would rise under load; change the sign of `gain`"
+    spread = np.sqrt(weights.covariance.mean())
+    if not mean > 4 * spread:
+        yield "the sensors show too little of the train's weight to tell it from their noise"
+    if not PLAUSIBLE[0] < mean / model.reference_mass < PLAUSIBLE[1]:
+        yield f"a mean axle of {mean:.3g} kg is not plausible on this bridge; check the sensors' units"
+    margin = 0.01 * (crossing.exit - crossing.entry)
+    if crossing.entry < signals.time[0] - margin or crossing.exit > signals.time[-1] + margin:
+        yield "the record does not hold the whole passage"
+    groups = crossing.layout.groups(models.main_span(model.site))
+    covariance = weights.covariance
+    lightest = min(weights.masses[g].mean() + 2 * np.sqrt(covariance[np.ix_(g, g)].mean()) for g in groups)
+    if not weights.misfit < WORST_MISFIT or lightest < 0.05 * mean or not np.all(np.diff(crossing.times) > 0):
+        yield (
+            f"the signals do not fit this train on this bridge ({weights.misfit:.0%} is left over); check "
+            "the axle layout, the span and the sensors' places, signs and units"
+        )

@@ -1,0 +1,78 @@
+"""What can be said of a site before anything is installed."""
+
+from typing import Any
+
+import numpy as np
+
+from rtvbi.analysis.estimability import estimability
+from rtvbi.control.design import design_for
+from rtvbi.control.plan import preview
+from rtvbi.site import models
+from rtvbi.site.schema import Site
+
+LISTED_MODES = 10
+
+
+def check(site: Site) -> dict[str, Any]:
+    """What `rtvbi check --json` prints. `stable` is None for a site without actuators."""
+    modes = models.estimator_modes(site)
+    bridge = models.modal_bridge(site, max(LISTED_MODES, modes))
+    result: dict[str, Any] = {
+        "name": site.name,
+        "frequencies_hz": (bridge.omega / (2 * np.pi)).tolist(),
+        "damping_ratios": bridge.zeta.tolist(),
+        "estimator_modes": modes,
+        "estimability": estimability(site),
+        **dict.fromkeys(("stable", "instability", "delay_margin_s", "checked", "indispensable_sensors")),
+        "warnings": _sensor_warnings(site, float(bridge.omega[modes - 1] / (2 * np.pi))),
+    }
+    if site.actuators and site.gauges:
+        design, settings = design_for(site), site.controller
+        result["stable"], result["instability"] = design.instability is None, design.instability
+        result["delay_margin_s"] = design.analysis.delay_margin(design.law)
+        result["checked"] = {
+            "plant_modes": design.analysis.bridge.modes,
+            "frequency_error": settings.frequency_error,
+            "gain_error": settings.gain_error,
+            "delays_s": list(settings.delays),
+        }
+        if design.instability:
+            result["warnings"].append(
+                f"the design {settings.design!r} will not be armed: {design.instability}"
+            )
+        else:
+            result["indispensable_sensors"] = [
+                g.name for g, ok in zip(site.gauges, design.can_lose, strict=True) if not ok
+            ]
+        result["warnings"] += _control_warnings(site)
+    return result
+
+
+def _sensor_warnings(site: Site, highest_hz: float) -> list[str]:
+    kinds, timed = {gauge.measures for gauge in site.gauges}, len({gate.at for gate in site.gates}) > 1
+    warnings = {
+        "there is no sensor but triggers, so nothing can be estimated": not kinds,
+        "accelerometers cannot see a static load: deflection and weight rest on the triggers and the model": (
+            kinds == {"acceleration"}
+        ),
+        "with neither two axle triggers nor a [vehicle], passages cannot be weighed": not timed
+        and not site.vehicle,
+        f"the estimator's highest mode ({highest_hz:.3g} Hz) is above half the sample rate": (
+            highest_hz > site.sample_rate / 2
+        ),
+    }
+    return [text for text, applies in warnings.items() if applies]
+
+
+def _control_warnings(site: Site) -> list[str]:
+    blind = ", ".join(actuator.name for actuator in site.actuators if not actuator.feedback)
+    warnings = {
+        "control needs two axle triggers before the bridge, so the actuators stay neutral": not preview(site),
+        "the triggers are less than half a coach length from the bridge, which weakens control": (
+            0 < preview(site) < models.coach_length(site) / 2
+        ),
+        f"the supervisor cannot see an actuator stick if it does not report its position: {blind}": bool(
+            blind
+        ),
+    }
+    return [text for text, applies in warnings.items() if applies]

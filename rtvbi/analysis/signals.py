@@ -1,0 +1,47 @@
+"""A passage's gauges made ready for fitting: the sound ones only, with short gaps filled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtvbi.arrays import Floats
+from rtvbi.estimation.bridge_model import BridgeModel
+from rtvbi.estimation.capture import Capture
+
+SHORT_GAP_PERIODS = 0.25
+"""Of the first mode. A gauge with a longer gap under load is used only if there is no better one."""
+LONGEST_GAP = 0.03
+"""As a share of the passage."""
+
+
+@dataclass(frozen=True)
+class Signals:
+    time: Floats
+    rate: float
+    gauges: np.ndarray
+    """The numbers of the gauges in use."""
+    values: Floats
+    """(samples, gauges in use), less `zeros`."""
+    zeros: Floats
+    strokes: Floats
+    noise: Floats
+    model_error: Floats
+
+
+def sound_signals(model: BridgeModel, capture: Capture, start: float, end: float) -> Signals:
+    """The gauges that worked from `start` to `end`. There may be none."""
+    time, sensors = capture.time, model.site.gauges
+    present = np.isfinite(capture.values)
+    gaps = np.full(len(sensors), np.inf)
+    for number, sensor in enumerate(sensors):
+        known = time[present[:, number]]
+        if len(known) > 8 and capture.faults.get(sensor.name) != "biased":
+            gaps[number] = np.diff(np.clip([time[0], *known, time[-1]], start, end)).max()
+    short = gaps <= max(SHORT_GAP_PERIODS * 2 * np.pi / model.bridge.omega[0], 4.5 / capture.rate)
+    used = np.flatnonzero(short if short.any() else gaps <= LONGEST_GAP * (end - start))
+    columns = [np.interp(time, time[present[:, i]], capture.values[present[:, i], i]) for i in used]
+    values = np.reshape(columns, (len(used), len(time))).T
+    zeros = np.median(values[: max(1, np.searchsorted(time, start))], axis=0)
+    noise, model_error = np.reshape([(sensors[i].noise, sensors[i].model_error) for i in used], (-1, 2)).T
+    strokes = capture.values[:, len(sensors) :]
+    return Signals(time, capture.rate, used, values - zeros, zeros, strokes, noise, model_error)

@@ -1,0 +1,37 @@
+"""Follows the bridge's stiffness from passage to passage, through its frequency, for a constant mass."""
+
+import math
+
+from rtvbi.analysis.decay import Decay
+
+MEMORY_S = 6 * 3600
+"""A day's temperature can use up the whole of the stated uncertainty in this long."""
+LEAST_DRIFT = 0.003
+SURPRISE = 3.5
+"""A decay this many standard deviations from the last means that the bridge has changed."""
+
+
+class StiffnessTracker:
+    """`factor` is the stiffness over the site's."""
+
+    def __init__(self, frequency: float, uncertainty: float, mass_uncertainty: float) -> None:
+        self._frequency, self._widest, self._mass = frequency, uncertainty**2, mass_uncertainty**2
+        self.factor, self.variance = 1.0, self._widest
+        self._time: float | None = None
+
+    def move_to(self, t: float) -> None:
+        if self._time is not None:
+            faded = -math.expm1(-abs(t - self._time) / MEMORY_S)
+            self.variance += max(self._widest - self.variance, 0) * faded + LEAST_DRIFT**2
+            self.variance = min(self.variance, max(self._widest, LEAST_DRIFT**2, self._mass))
+        self._time = t
+
+    def update(self, decay: Decay) -> None:
+        seen = (decay.frequency / self._frequency) ** 2
+        noise = (2 * seen * decay.frequency_sd / decay.frequency) ** 2 + self._mass + 1e-12
+        if (seen - self.factor) ** 2 > SURPRISE**2 * (self.variance + noise):
+            self.variance = (seen - self.factor) ** 2
+        gain = self.variance / (self.variance + noise)
+        self.factor += gain * (seen - self.factor)
+        # The error of the bridge's mass is the same each time, so it does not average out.
+        self.variance = max((1 - gain) * self.variance, min(self._mass, self._widest))

@@ -1,0 +1,33 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rtvbi.cli.common import JsonOption, report
+from rtvbi.errors import InputError
+from rtvbi.site.examples import example_names, example_path
+
+
+def command(
+    example: Annotated[str, typer.Argument(metavar="EXAMPLE", help=f"One of: {', '.join(example_names())}.")],
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Default: EXAMPLE.toml.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a commented site file to start from.
+
+    Example: rtvbi init adaptive-field -o bridge.toml
+    """
+    source = example_path(example)
+    target = output or Path(source.name)
+    try:
+        with target.open("xb") as file:
+            file.write(source.read_bytes())
+    except FileExistsError:
+        raise InputError(f"{target} exists already; choose another name with -o") from None
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror}") from None
+    report(
+        {"path": str(target)},
+        as_json,
+        lambda out, _: out.print(f"Wrote {target}. Next: rtvbi check {target}"),
+    )

@@ -1,0 +1,34 @@
+"""Passages, for a terminal."""
+
+from typing import Any
+
+from rich.console import Console
+
+
+def describe_passages(console: Console, passages: list[dict[str, Any]]) -> None:
+    for number, passage in enumerate(passages, 1):
+        facts = []
+        if passage["entry_time_s"] is not None:
+            facts.append(f"at {passage['entry_time_s']:.2f} s")
+        if passage["speed_m_s"] is not None:
+            facts += [f"{passage['speed_m_s'] * 3.6:.1f} km/h", f"{passage['axles']} axles"]
+        if passage["peak_deflection_m"] is not None:
+            facts.append(f"peak deflection {passage['peak_deflection_m'] * 1e3:.3g} mm")
+        console.print(f"Passage {number}: {', '.join(facts)}", style="bold")
+        if passage["withheld"]:
+            console.print(f"  no weight: {passage['withheld']}")
+            continue
+        mean, total = passage["mean_axle_mass_kg"], passage["total_mass_kg"]
+        scale, unit = (1e3, "t") if mean > 500 else (1.0, "kg")
+        console.print(
+            f"  mean axle {mean / scale:.2f} ± {passage['mean_axle_mass_sd_kg'] / scale:.2f} {unit}, "
+            f"total {total / scale:.1f} ± {passage['total_mass_sd_kg'] / scale:.1f} {unit} (1 sd)"
+        )
+        bogies = " ".join(f"{mass / scale:.1f}" for mass in passage["bogie_masses_kg"])
+        console.print(
+            f"  bogies (± {max(passage['bogie_masses_sd_kg']) / scale:.1f} {unit} at most): {bogies}"
+        )
+        if passage["frequency_hz"] is not None:
+            console.print(
+                f"  free decay at {passage['frequency_hz']:.3f} ± {passage['frequency_sd_hz']:.3f} Hz"
+            )

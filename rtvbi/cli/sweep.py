@@ -1,0 +1,87 @@
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from rtvbi.cli.common import JsonOption, SetOption, SiteArgument, check_output, report, working
+from rtvbi.errors import InputError
+
+EVERY_HSLM = ",".join(f"A{number}" for number in range(1, 11))
+
+
+def command(
+    site: SiteArgument,
+    trains: Annotated[str, typer.Option(help="HSLM types, or 'site' for the site's own train.")] = EVERY_HSLM,
+    speeds: Annotated[
+        str, typer.Option(help="A list, or FROM:TO:STEP; in m/s unless a unit ends it.")
+    ] = "40:100:5",
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write the plot to this HTML file.")
+    ] = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Simulate trains by speeds, with control off and on, against the limit of deck acceleration.
+
+    Example: rtvbi sweep bridge.toml --trains A1,A10 --speeds "140:360:20 km/h" -o sweep.html
+    """
+    from rtvbi.records.atomic import replacing
+    from rtvbi.site.load import load_site
+
+    loaded, values = load_site(site, overrides or ()), _speeds(speeds)
+    check_output(output, site)
+    if output and output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(
+            f"-o {output}: the plot is a web page, so end its name in .html; --json gives the numbers"
+        )
+    names = [name.strip().upper().removeprefix("HSLM-").replace("SITE", "site") for name in trains.split(",")]
+    with working("Sweeping") as progress:
+        from rtvbi.analysis.sweep import sweep
+        from rtvbi.analysis.sweep_plot import sweep_page
+
+        result = sweep(loaded, list(dict.fromkeys(names)), values, progress)
+    if output:
+        with replacing(output) as draft:
+            draft.write_text(sweep_page(loaded.name, result), encoding="utf-8")
+    report(result | {"plot": output and str(output)}, as_json, _describe)
+
+
+def _speeds(text: str) -> list[float]:
+    from rtvbi.analysis.sweep import MOST_CASES
+    from rtvbi.records.units import unit_factor
+
+    numbers = text.rstrip("abcdefghijklmnopqrstuvwxyz/ ")
+    try:
+        factor = unit_factor(text[len(numbers) :].strip() or "m/s", "m/s")
+        if ":" not in numbers:
+            return sorted({float(number) * factor for number in numbers.split(",")})
+        first, last, step = map(float, numbers.split(":"))
+        count = math.floor((last - first) / step + 1e-9) + 1
+    except (ValueError, ArithmeticError):
+        raise InputError(
+            f"--speeds {text}: expected a list such as 60,80 or a range such as 40:100:5"
+        ) from None
+    if not 0 < count <= MOST_CASES:
+        raise InputError(f"--speeds {text}: a range must hold 1 to {MOST_CASES} speeds")
+    return [(first + i * step) * factor for i in range(count)]
+
+
+def _describe(out: Console, result: dict[str, Any]) -> None:
+    limit, cases = result["limit_m_s2"], result["cases"]
+    trains = list(dict.fromkeys(case["train"] for case in cases))
+    for state, key in (("off", "uncontrolled_m_s2"), ("on", "controlled_m_s2")):
+        if result[f"worst_{key}"] is None:
+            continue
+        out.print(f"Peak deck acceleration in m/s², control {state} (* is over {limit:g})", style="bold")
+        table = Table("m/s", *trains, box=None, padding=(0, 0, 0, 1))
+        for speed in dict.fromkeys(case["speed_m_s"] for case in cases):
+            peaks = [case[key] for case in cases if case["speed_m_s"] == speed]
+            table.add_row(
+                f"{speed:.4g}", *(Text(f"{p:5.2f}*", "red") if p > limit else f"{p:5.2f} " for p in peaks)
+            )
+        out.print(table, soft_wrap=False)
+    out.print(f"Wrote {result['plot']}." if result["plot"] else "Give -o sweep.html for a plot.")

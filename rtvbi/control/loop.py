@@ -1,0 +1,187 @@
+"""The estimator, controller and supervisor as one object: stamped samples go in, strokes come out."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rtvbi.arrays import Floats
+from rtvbi.compiled import entry_point, fill
+from rtvbi.control import loop_kernel, supervisor
+from rtvbi.control.design import design_for
+from rtvbi.control.loop_tables import controller_record
+from rtvbi.control.plan import preview
+from rtvbi.control.supervisor import ACTIVE, ARMED, DISARMED, LATCHED, REASONS, STATES, STOPPING
+from rtvbi.errors import InputError
+from rtvbi.estimation import bridge_kernel
+from rtvbi.estimation.bridge import BridgeEstimator
+from rtvbi.estimation.bridge_model import BridgeModel
+from rtvbi.estimation.health import FAULTS
+from rtvbi.estimation.sample_clock import SampleClock, Step
+from rtvbi.records.stream import Trigger
+from rtvbi.site.schema import Site
+
+
+class Loop:
+    """Designs and checks the controller when it is built; a design that fails is never armed.
+
+    `unchecked` arms it all the same. It is for simulations that show what such a design does.
+    """
+
+    def __init__(
+        self, site: Site, control: bool = True, armed: bool = True, *, unchecked: bool = False
+    ) -> None:
+        self._site, model = site, BridgeModel(site)
+        self.controls = control and bool(site.actuators)
+        design = design_for(site) if self.controls else None
+        self._instability = design.instability if design else None
+        self.refusal = None if unchecked else self._instability
+        self.estimator = estimator = BridgeEstimator(model, design.law.tuning if design else None)
+        self.captures = estimator.captures
+        if design:
+            self._controller = controller_record(model, design)
+            self._supervisor = self._controller["supervisor"]
+            self._kernel = entry_point(loop_kernel.step, self._controller, estimator.record, 0.0)
+            self._strokes = self._controller["command"][: len(site.actuators)]
+        else:
+            self._kernel = entry_point(bridge_kernel.step, estimator.record, 0.0)
+            self._strokes = np.zeros(len(site.actuators))
+        self._inbox, self._clock = estimator.inbox, SampleClock(site.sample_rate)
+        self._period, self._starved_at = self._clock.period, math.nan
+        if armed:
+            self.arm()
+
+    @property
+    def t(self) -> float:
+        """The time of the last sample used, on the sender's clock."""
+        return self._clock.last - self._clock.shift
+
+    def step(self, t: float, values: Floats, triggers: tuple[Trigger, ...] = ()) -> Floats | None:
+        """Take a sample, with a value for each of `site.channels`, and return each actuator's stroke.
+
+        The array is reused by the next call. None means that the sample was late, a duplicate, or early.
+        """
+        if len(values) != len(self._inbox):
+            raise InputError(f"a sample needs a value (or NaN) for each of: {', '.join(self._site.channels)}")
+        clock = self._clock
+        now = t + clock.shift
+        if clock.settled and not triggers and 0.5 < (now - clock.last) / self._period < 1.5:
+            self._inbox[:] = values
+            clock.last = now
+            if self._kernel(now):
+                self.estimator.close_passage(now)
+            return self._strokes
+        before = clock.last
+        jumped, steps = clock.admit(t, np.asarray(values, dtype=float), triggers)
+        if jumped:
+            self._break(before)
+        self._take(steps)
+        return self._strokes if steps else None
+
+    def stale(self, seconds: float) -> None:
+        """No sample has come for this long."""
+        self._trip(supervisor.STALE, seconds)
+        self._starved_at = self._clock.last
+
+    def restart(self) -> None:
+        """The sender has started again, with a new clock."""
+        self._break(self._clock.last)
+        self._clock.restart()
+
+    def flush(self) -> None:
+        """The stream has ended."""
+        self._take(self._clock.flush())
+        self.estimator.interrupt(self._clock.last)
+
+    def arm(self) -> str | None:
+        """Returns the reason if it cannot be done. Control starts with the next train."""
+        if not self.controls:
+            return "there is no controller to arm"
+        if self._supervisor["state"] == STOPPING:
+            return "the actuators are still returning to neutral"
+        if not self.refusal and self._supervisor["state"] in (DISARMED, LATCHED):
+            fill(self._supervisor, state=ARMED, reason=supervisor.NONE, astray=0)
+        return self.refusal
+
+    def disarm(self) -> None:
+        self._trip(supervisor.NONE)
+
+    def estimates(self) -> dict[str, float]:
+        """Each output and its `_sd`, the mean axle mass and its, and the speed. NaN where not known."""
+        return self.estimator.estimates()
+
+    def status(self) -> dict[str, Any]:
+        clock = self._clock
+        return {
+            "state": STATES[self._supervisor["state"]] if self.controls else "monitoring",
+            "reason": self.refusal or self._reason(),
+            "channels": self.estimator.channel_health(),
+            "missing_samples": clock.missing,
+            "late_samples": clock.late,
+            "duplicate_samples": clock.duplicates,
+            "clock_jumps": clock.jumps,
+        }
+
+    @property
+    def warnings(self) -> list[str]:
+        status = self.status()
+        warnings = [
+            f"sensor {name} is {fault}" for name, fault in status["channels"].items() if fault != "ok"
+        ]
+        if self._instability and not self.refusal:
+            warnings.append(f"this design would not be armed: {self._instability}")
+        if status["reason"]:
+            warnings.append(f"control {'was not armed' if self.refusal else 'stopped'}: {status['reason']}")
+        if self.controls and not preview(self._site):
+            warnings.append(
+                "control needs two axle triggers before the bridge, so the actuators stay neutral"
+            )
+        if self.controls and self._controller["unannounced"] * self._period > 0.5:
+            warnings.append(
+                "a load that the triggers did not announce was on the bridge, and was not controlled"
+            )
+        for key in ("missing_samples", "late_samples", "duplicate_samples", "clock_jumps"):
+            if status[key]:
+                warnings.append(f"{key.replace('_', ' ')}: {status[key]}")
+        return warnings
+
+    def _take(self, steps: list[Step]) -> None:
+        missing = sum(values is None for _, values, _ in steps) * self._period
+        if missing > self._site.controller.timeout:
+            self._trip(supervisor.STALE, missing)
+        for number, (t, values, triggers) in enumerate(steps, 1):
+            if self.controls and len(steps) > 1:
+                self._controller["unsent"] = number < len(steps)
+            if triggers:
+                self.estimator.announce(triggers, t)
+                if self.estimator.triggers_disagree:
+                    self._trip(supervisor.TRIGGERS)
+            self._inbox[:] = math.nan if values is None else values
+            if self._kernel(t):
+                self.estimator.close_passage(t)
+
+    def _break(self, last: float) -> None:
+        self.estimator.interrupt(last)
+        if not math.isnan(last):
+            self._trip(supervisor.CLOCK)
+        if self.controls and last == self._starved_at:  # the actuators have gone to neutral by themselves
+            fill(self._controller, command=0, wish=0, past=0, position=0)
+
+    def _trip(self, reason: int, value: float = 0.0) -> None:
+        if self.controls and self._supervisor["state"] in (ARMED, ACTIVE):
+            # At neutral there is no ramp to wait for, and there may be no sample to drive one.
+            stopped = DISARMED if reason == supervisor.NONE else LATCHED
+            state = STOPPING if self._strokes.any() else stopped
+            fill(self._supervisor, state=state, reason=reason, value=value)
+
+    def _reason(self) -> str | None:
+        text = self.controls and REASONS[self._supervisor["reason"]]
+        if not text:
+            return None
+        s, site = self._supervisor, self._site
+        gauge, actuator = (
+            devices[min(s["culprit"], len(devices) - 1)] for devices in (site.gauges, site.actuators)
+        )
+        return text.format(
+            value=s["value"], gauge=gauge.name, actuator=actuator.name, fault=FAULTS[s["fault"]]
+        )

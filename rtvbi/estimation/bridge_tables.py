@@ -1,0 +1,104 @@
+"""Fills the bridge estimator's record from a site's model."""
+
+import numpy as np
+import scipy.linalg
+
+from rtvbi.compiled import Struct, allocate, fill
+from rtvbi.estimation import activity, health, kalman
+from rtvbi.estimation.bridge_kernel import DECK_POINTS, ESTIMATOR, LAST_TRIGGER
+from rtvbi.estimation.bridge_model import AXLES_ON_SPAN, LOAD_SCATTER, BridgeModel, FilterTuning
+from rtvbi.estimation.lanes import LANES
+from rtvbi.limits import MAX_PASSAGE_S, MAX_PASSAGE_VALUES
+from rtvbi.mechanics.modal import GRAVITY, GRID
+from rtvbi.site import models
+
+TAIL_S = 4.5
+"""A passage is kept open this long after its load has gone, for the free decay and the gauges' zeros."""
+PRE_ROLL_S = 5.0
+FADING_S = 2.0
+"""How long a load that nothing announced is expected to last."""
+FASTEST_M_S = 100.0
+USUAL_GAP_M = 20.0
+
+
+def estimator_record(model: BridgeModel, tuning: FilterTuning) -> Struct:
+    e, site = allocate(ESTIMATOR), model.site
+    fill(e, modes=model.bridge.modes, gauges=model.gauges, outputs=len(site.outputs))
+    fill(e, actuators=len(site.actuators), period=model.period, length=model.bridge.length)
+    _fill_filter(e, model, tuning)
+    _fill_loads(e, model)
+    _fill_uncertainties(e, model)
+    _fill_watchers(e, model)
+    return e
+
+
+def _fill_filter(e: Struct, model: BridgeModel, tuning: FilterTuning) -> None:
+    k, bridge = e["filter"], model.bridge
+    transition = scipy.linalg.block_diag(model.steps.transition, 1.0)
+    pattern = scipy.linalg.block_diag(*[np.ones((2, 2))] * bridge.modes, 1) > 0
+    pattern[:, -1] = True
+    kalman.set_up(k, transition, pattern)
+    fading, uniform = np.exp(-model.period / FADING_S), (2 * AXLES_ON_SPAN * model.reference_mass) ** 2
+    fill(e, fading=fading, uniform_variance=uniform, reference_mass=model.reference_mass)
+    wander = tuning[2] if tuning else 0.0
+    announced = scipy.linalg.block_diag(model.tuned_process(tuning), wander)
+    unknown = scipy.linalg.block_diag(model.process(1.0), uniform * (1 - fading**2))
+    for flat, process in (
+        (e["processes"][0], announced),
+        (e["processes"][1], unknown),
+        (k["process"], announced),
+    ):
+        kalman.matrix(k, flat)[:] = process
+    kalman.matrix(k, k["covariance"])[:] = announced / model.period
+    kalman.matrix(k, e["observation"], model.probes)[:, :-1] = bridge.observation[: model.probes]
+    fill(e, noise=[model.noise(), model.noise(1.0)], steps=model.steps.packed, drives=model.drives)
+
+
+def _fill_loads(e: Struct, model: BridgeModel) -> None:
+    bridge, table = model.bridge, model.load_table
+    width = -(-table.shape[1] // LANES) * LANES
+    e["table"][: (GRID + 1) * width].reshape(-1, width)[:, : table.shape[1]] = table
+    fill(e, width=width, uniform_load=table.mean(axis=0), stroke_direct=bridge.stroke_direct[: model.probes])
+    static = bridge.observation[:, ::2] / bridge.omega**2 @ bridge.stroke_input + bridge.stroke_direct
+    fill(e, stroke_input=(model.steps.held @ bridge.stroke_input).T, stroke_static=static[: model.probes])
+    softest = np.argsort(-((model.deck_shapes / bridge.omega) ** 2).sum(axis=1))[:DECK_POINTS]
+    e["deck_shapes"].reshape(-1, DECK_POINTS)[: bridge.modes, : len(softest)] = model.deck_shapes[softest].T
+
+
+def _fill_uncertainties(e: Struct, model: BridgeModel) -> None:
+    """What the filter's own covariance leaves out of an output's."""
+    site, first_output = model.site, model.bridge.modes + model.gauges
+    gauges, outputs = np.split(model.reference_response, [model.gauges])
+    # The gauges' errors of zero and of model do not average out over time. As shares of the reference axle:
+    noise = np.array([gauge.noise for gauge in site.gauges])
+    weights = (gauges / noise) ** 2 * ~model.bridge.accelerometer[: model.gauges]
+    zero = 1 / weights.sum() if weights.any() else 0.0
+    errors = np.array([gauge.model_error for gauge in site.gauges]) / np.maximum(gauges, 1e-300)
+    misfit = zero * weights @ np.where(weights > 0, errors, 0) ** 2
+    unseen = [
+        model.load_variance(scatter)[first_output:] + misfit * outputs**2 for scatter in (LOAD_SCATTER, 1)
+    ]
+    # Stress is stiffness times what the other kinds of gauge measure.
+    stiffness = site.bridge.stiffness_uncertainty**2
+    kinds = {gauge.measures == "stress" for gauge in site.gauges}
+    scale = [0.0 if (output.measures == "stress") in kinds else stiffness for output in site.outputs]
+    fill(e, zero_variance=zero * outputs**2, unseen_variance=unseen, scale_variance=scale)
+    fill(e, mass_scale_variance=stiffness)
+
+
+def _fill_watchers(e: Struct, model: BridgeModel) -> None:
+    site, bridge, rate = model.site, model.bridge, model.site.sample_rate
+    activity.set_up(e["activity"], model)
+    slope = np.abs(np.diff(bridge.influence[:, : model.gauges], axis=0)).max(axis=0) * GRID / bridge.length
+    change = GRAVITY * model.reference_mass * slope * FASTEST_M_S / rate
+    leeway = 3 * np.where(
+        bridge.accelerometer[: model.gauges], model.reference_response[: model.gauges], change
+    )
+    lasting = max(2 * health.SPIKE_SAMPLES, round(health.LASTING_S * rate))
+    fill(e["health"], leeway=leeway, lasting=lasting, previous=np.full(model.gauges, np.nan))
+    fill(e["health"], spike_memory=max(lasting, round(health.SPIKE_MEMORY_S * rate)))
+    layout, rows = models.layout_of(site), MAX_PASSAGE_VALUES // len(site.channels)
+    gap = np.diff(layout.offsets).max(initial=0) if layout else USUAL_GAP_M
+    fill(e, rows=rows, longest=min(MAX_PASSAGE_S * rate, rows - PRE_ROLL_S * rate - 1), tail=TAIL_S * rate)
+    fill(e, gap_ratio=2 * gap / bridge.length, left=-(2**40))
+    e["motion"][LAST_TRIGGER] = -np.inf

@@ -1,0 +1,36 @@
+"""One passage's samples, kept for the analysis that follows it."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from rtvbi.arrays import Floats
+from rtvbi.records.stream import Trigger
+
+
+@dataclass(frozen=True)
+class Capture:
+    start: float
+    rate: float
+    values: Floats
+    """(samples, channels), offsets included. A value that the filter did not use is NaN."""
+    triggers: tuple[Trigger, ...] = ()
+    faults: dict[str, str] = field(default_factory=dict)
+    """The worst fault of each gauge that had one."""
+    peak_deflection: float = 0.0
+    """As the live filter saw it."""
+
+    @property
+    def time(self) -> Floats:
+        return self.start + np.arange(len(self.values)) / self.rate
+
+    def to_map(self) -> dict[str, Any]:
+        """In plain types, for msgpack."""
+        return vars(self) | {"values": self.values.astype("<f8").tobytes(), "channels": self.values.shape[1]}
+
+    @classmethod
+    def from_map(cls, data: dict[str, Any]) -> Self:
+        values = np.frombuffer(data["values"], "<f8").reshape(-1, data["channels"])
+        triggers = tuple((int(gate), float(t)) for gate, t in data["triggers"])
+        return cls(data["start"], data["rate"], values, triggers, data["faults"], data["peak_deflection"])
