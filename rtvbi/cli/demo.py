@@ -51,8 +51,10 @@ def _describe(console: Console, result: dict[str, Any]) -> None:
             console.print(
                 f"Deck {name} (RMS): {off:.3g} {unit} without control, {on:.3g} {unit} with it: {change}"
             )
+    # With --forever the loads vary; the first train is the one that also crossed without control.
+    true = result["uncontrolled"].get("true_mean_axle_mass_kg")
     for passage in result["passages"][:1]:
-        if (mass := passage["mean_axle_mass_kg"]) and (true := result.get("true_mean_axle_mass_kg")):
+        if (mass := passage["mean_axle_mass_kg"]) and true:
             error = f"{100 * (mass / true - 1):+.1f} %"
             console.print(f"Mean axle mass: weighed as {mass:,.0f} kg, truly {true:,.0f} kg ({error})")
     describe_timing(console, result)

@@ -31,11 +31,12 @@ def _status_line(ledger: Ledger) -> str:
     totals = ledger.totals()
     if not totals["samples"]:
         return "waiting for samples"
+    # The most urgent comes first: a narrow terminal cuts the line.
     parts = [f"{ledger.t:.1f} s", str(ledger.status["state"])]
-    parts.append("{samples:,} samples, {lost_samples} lost, {late_samples} late".format(**totals))
+    parts += [f"{name} {health}" for name, health in ledger.status["channels"].items() if health != "ok"]
+    parts.append("{lost_samples} lost, {late_samples} late".format(**totals))
     if round_trip := totals["round_trip_p50_s"]:
-        parts.append(f"round trip {1e6 * round_trip:.0f} µs")
+        parts.append(f"{1e6 * round_trip:.0f} µs")
     if (mass := ledger.estimates.get("mean_axle_mass_kg") or 0) > 0:
         parts.append(f"axle {mass / 1000:.1f} t")
-    parts += [f"{name} {health}" for name, health in ledger.status["channels"].items() if health != "ok"]
-    return " | ".join([*parts, f"{len(ledger.passages)} passage(s)"])
+    return " | ".join([*parts, f"passages: {len(ledger.passages)}"])

@@ -32,8 +32,8 @@ def serve(site: Site, plan: Plan, lifeline: Lifeline) -> dict[str, Any]:
         loop = Loop(site, control=plan.control, armed=armed)
         node = _Node(site, plan, loop, sockets)
         prepare_for_real_time()
-        if loop.refusal:
-            lifeline.report("warning", text=f"the controller will not arm; monitoring only: {loop.refusal}")
+        for warning in loop.warnings:
+            lifeline.report("warning", text=warning)
         lifeline.report("ready")
         node.run(lifeline)
         return {**node.status(), "warnings": loop.warnings}

@@ -87,21 +87,22 @@ class _Service:
             self._direct()
 
     def stop(self) -> None:
-        children = list(self._children.values())
-        for child in children:
-            child.ask_to_stop()
-        # Only the last word of the loop and of the source is worth waiting for.
-        deadline = time.monotonic() + GRACE_S
-        while time.monotonic() < deadline and any(
-            child.role != "hub" and child.result is None and child.process.poll() is None
-            for child in children
-        ):
-            time.sleep(0.01)
-            for child in children:
-                self._take_reports(child)
-        for child in children:
+        """The source goes first, so that its last sample is answered. The hub has no last word."""
+        began = time.monotonic()
+        for role, allowed in ((self._plan.source, GRACE_S / 2), ("loop", GRACE_S)):
+            if role and (child := self._children.get(role)):
+                child.ask_to_stop()
+                self._await_result(child, began + allowed)
+        for child in self._children.values():
             self._take_reports(child)
             child.close()
+
+    def _await_result(self, child: Child, deadline: float) -> None:
+        while child.ready and child.result is None and time.monotonic() < deadline:
+            if child.process.poll() is not None:
+                return
+            time.sleep(0.01)
+            self._take_reports(child)
 
     def _start_nodes(self) -> None:
         for role, (due, plan) in list(self._to_start.items()):
