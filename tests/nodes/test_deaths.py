@@ -4,11 +4,11 @@ import os
 import signal
 
 import numpy as np
-from rtvbi.simulation.simulator import Simulator
 
 from rtvbi.nodes.lifeline import Lifeline
 from rtvbi.nodes.plan import Plan
 from rtvbi.nodes.source import feed_loop
+from rtvbi.simulation.simulator import Simulator
 
 KILL_TICK = 2500
 

@@ -4,8 +4,8 @@ import socket
 import time
 
 import pytest
-from rtvbi.analysis.closed_loop import simulate
 
+from rtvbi.analysis.closed_loop import simulate
 from rtvbi.cli.common import plain
 from rtvbi.site.load import load_site
 
