@@ -66,7 +66,7 @@ class PassageAnalyst:
         if decay:
             result.update(frequency_hz=decay.frequency, frequency_sd_hz=decay.frequency_sd)
             if self._site.estimator.track_frequency:
-                self._stiffness.update(decay)
+                self._stiffness.update(decay, 1.5 * _inexactness(weights))
             weights = self._weigh_with(decay)(signals, weights.crossing)
         result.update(_timing(weights.crossing), **self._masses(weights))
         result.update(peak_deflection_m=capture.peak_deflection, stiffness_factor=self._stiffness.factor)
@@ -104,9 +104,7 @@ class PassageAnalyst:
         bridge, stated = self._site.bridge, models.suspension_of(self._site) is not None
         variance = self._stiffness.variance / self._stiffness.factor**2
         if bridge.mass_uncertainty is None:  # a model that misses the signals may miss the bridge's mass too
-            variance = max(
-                variance, min(4 * max(weights.misfit - EXACT_MISFIT, 0), bridge.stiffness_uncertainty) ** 2
-            )
+            variance = max(variance, min(4 * _inexactness(weights), bridge.stiffness_uncertainty) ** 2)
         suspension = SUSPENSION_DOUBT[not stated] * weights.suspension_effect
         return variance + (MISFIT_SHARE * weights.misfit) ** 2 + suspension**2
 
@@ -149,6 +147,11 @@ class PassageAnalyst:
                 "the sensors can hardly tell one bogie from the next, so their masses lean on the mean"
             )
         return notes
+
+
+def _inexactness(weights: Weights) -> float:
+    """How far the bridge is from its model."""
+    return max(weights.misfit - EXACT_MISFIT, 0.0)
 
 
 def _timing(crossing: Crossing) -> dict[str, Any]:

@@ -26,9 +26,10 @@ class StiffnessTracker:
             self.variance = min(self.variance, max(self._widest, LEAST_DRIFT**2, self._mass))
         self._time = t
 
-    def update(self, decay: Decay) -> None:
+    def update(self, decay: Decay, looseness: float) -> None:
+        """`looseness` is how far the stiffness under load may be from that of a small free vibration."""
         seen = (decay.frequency / self._frequency) ** 2
-        noise = (2 * seen * decay.frequency_sd / decay.frequency) ** 2 + self._mass + 1e-12
+        noise = (2 * seen * decay.frequency_sd / decay.frequency) ** 2 + looseness**2 + self._mass + 1e-12
         if (seen - self.factor) ** 2 > SURPRISE**2 * (self.variance + noise):
             self.variance = (seen - self.factor) ** 2
         gain = self.variance / (self.variance + noise)

@@ -18,6 +18,7 @@ COMMANDS = (
     "estimate",
     "calibrate",
     "sweep",
+    "reproduce",
     "run",
     "node",
     "arm",

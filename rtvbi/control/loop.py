@@ -16,7 +16,7 @@ from rtvbi.errors import InputError
 from rtvbi.estimation import bridge_kernel
 from rtvbi.estimation.bridge import BridgeEstimator
 from rtvbi.estimation.bridge_model import BridgeModel
-from rtvbi.estimation.health import FAULTS
+from rtvbi.estimation.health import FAULTS, LASTING_S
 from rtvbi.estimation.sample_clock import SampleClock, Step
 from rtvbi.records.stream import Trigger
 from rtvbi.site.schema import Site
@@ -147,7 +147,7 @@ class Loop:
 
     def _take(self, steps: list[Step]) -> None:
         missing = sum(values is None for _, values, _ in steps) * self._period
-        if missing > self._site.controller.timeout:
+        if missing >= min(self._site.controller.timeout, LASTING_S):
             self._trip(supervisor.STALE, missing)
         for number, (t, values, triggers) in enumerate(steps, 1):
             if self.controls and len(steps) > 1:

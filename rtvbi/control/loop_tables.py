@@ -34,7 +34,8 @@ def controller_record(model: BridgeModel, design: Design) -> Struct:
     fill(c, cancel=law.cancel, lead=model.site.controller.delay + lag + model.period / 2, **plan._asdict())
     fill(c, blur=BLUR / bridge.omega[0], sharpest=bridge.length / GRID, uses_velocity=law.centred)
     width = -(-2 * bridge.modes // LANES) * LANES
-    fill(c, width=width, mass_smoothing=-np.expm1(-model.period * bridge.omega[0] / MASS_SMOOTHING))
+    smoothing = -np.expm1(-model.period * bridge.omega[0] / MASS_SMOOTHING)
+    fill(c, width=width, mass_smoothing=smoothing if law.cancel.any() else 1)
     static = model.load_table[:, : bridge.modes] / bridge.omega**2
     table = c["table"][: (GRID + 3) * width].reshape(-1, width)[:, : 2 * bridge.modes]
     table[: GRID + 1, 0::2] = cumulative_trapezoid(static, bridge.grid, axis=0, initial=0)

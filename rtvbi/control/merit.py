@@ -13,7 +13,7 @@ from rtvbi.mechanics.modal import acceleration_modes
 from rtvbi.mechanics.oscillator import white_force_covariance
 
 SPEEDS = np.linspace(30, 100, 36)
-PLAN_ERROR = 0.2
+PLAN_ERROR = 0.1
 """The share of a resonant load that the plan is taken to miss."""
 HEADROOM = 5.0
 """The feedback's random part should stay this many standard deviations from the actuators' limits."""

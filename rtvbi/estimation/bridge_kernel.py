@@ -25,7 +25,8 @@ WIDTH = -(-(MODES + PROBES) // LANES) * LANES
 DECK_POINTS = 16
 AFTER_EXIT_S = 1.5
 """An announced train stays the explanation of the signals for this long after it has left."""
-FLAT_S = 30.0
+LONGEST_WAIT_S = 30.0
+FLAT_S = 120.0
 """A load that does not change for this long is a new zero."""
 
 ESTIMATOR = struct(
@@ -202,12 +203,12 @@ def _passage_ended(e: Struct, t: float) -> bool:
     store(e.deck, 0, deck)
     for n in range(DECK_POINTS):
         e.peak_deflection = max(e.peak_deflection, abs(e.deck[n]))
-    flat = int(FLAT_S / e.period)
+    longest = int(LONGEST_WAIT_S / e.period)
     # A slow train leaves a short span empty for long; and a lone trigger waits for the next gate.
-    wait = e.tail if e.motion[AXLES] else min(max(e.tail, int(e.burst * e.gap_ratio)), flat)
+    wait = e.tail if e.motion[AXLES] else min(max(e.tail, int(e.burst * e.gap_ratio)), longest)
     if not e.motion[AXLES] and not e.burst and e.moved == e.opened:
-        wait = flat
-    stalled = e.loaded and e.tick - e.moved > flat and t - e.motion[LAST_TRIGGER] > FLAT_S
+        wait = longest
+    stalled = e.loaded and (e.tick - e.moved) * e.period > FLAT_S and t - e.motion[LAST_TRIGGER] > FLAT_S
     return e.tick - e.busy > wait or stalled or e.tick - e.opened >= e.longest
 
 

@@ -1,4 +1,4 @@
-"""The Kalman core for any linear model whose last state enters through a column that varies in time."""
+"""The Kalman core for any linear model. The column of the last state can change cheaply at each step."""
 
 import math
 
@@ -56,6 +56,7 @@ class LinearFilter:
         self._record = f = allocate(LINEAR)
         k, pattern = f["filter"], transition != 0
         pattern[:, -1] = True
+        self._pattern = pattern
         kalman.set_up(k, transition, pattern)
         fill(f, channels=len(noise), noise=noise, last_column=transition[:, -1])
         kalman.matrix(k, k["process"])[:] = process
@@ -64,6 +65,11 @@ class LinearFilter:
         self.covariance[:] = covariance
         self._measured, self._last_column = f["measured"][: len(noise)], f["last_column"][: len(transition)]
         self._step = entry_point(_step, f)
+
+    def set_transition(self, transition: Floats) -> None:
+        """Change F. It must be zero wherever the first one was, except in its last column."""
+        fill(self._record["filter"], transition=transition[self._pattern])
+        self._last_column[:] = transition[:, -1]
 
     def step(self, measured: Floats, last_column: Floats | None = None) -> Floats:
         """Predict, then update with the channels that are not NaN."""

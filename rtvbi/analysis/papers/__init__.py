@@ -1,0 +1,1 @@
+"""The papers' studies, run again beside their printed figures."""

@@ -1,0 +1,107 @@
+"""Zeller et al.'s five disturbance models, each in the paper's Kalman filter, on one open-loop passage."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from rtvbi.arrays import Floats
+from rtvbi.estimation.bridge_model import BridgeModel, FilterTuning
+from rtvbi.estimation.linear import LinearFilter
+from rtvbi.mechanics.modal import GRAVITY
+from rtvbi.simulation.simulator import Simulator
+from rtvbi.site import models
+from rtvbi.site.schema import Site
+
+AXLE_SLOTS = 10
+"""The train's states are kept for this many axles, which is more than the span holds."""
+
+
+class _Run(NamedTuple):
+    gauges: Floats
+    eta: Floats
+    force: Floats
+    places: Floats
+    masses: Floats
+
+
+def displacement_errors(site: Site, tuning: FilterTuning) -> list[float]:
+    """The RMS error of the nodes' displacements and rotations, for the paper's cases 1 to 5."""
+    model, run = BridgeModel(site), _record(site)
+    modes = model.bridge.modes
+    weight = -GRAVITY * model.bridge.along(model.bridge.load_input, run.places)
+    individual, average = np.einsum("nij,i->nj", weight, run.masses), weight.sum(axis=1) * run.masses.mean()
+    estimates = [
+        _filter(model, tuning, run, force)
+        for force in (0 * average, run.force[:, :modes], individual, average)
+    ]
+    estimates.insert(2, _filter_with_train(model, tuning, run, individual))
+    shapes = models.structure_of(site).modes[1]
+    truth = run.eta @ shapes[:, : run.eta.shape[1]].T
+    return [float(np.sqrt(np.mean((eta @ shapes[:, :modes].T - truth) ** 2))) for eta in estimates]
+
+
+def _record(site: Site) -> _Run:
+    simulator, rows = Simulator(site), []
+    plant, modes, axles = simulator.plant.record, simulator.plant.bridge.modes, len(simulator.masses)
+    simulator.read()
+    simulator.advance()
+    while not simulator.done:
+        states = (plant["eta"][:modes], plant["force"][:modes], plant["place"][:axles])
+        rows.append((simulator.read()[0].values[: len(site.gauges)], *map(np.copy, states)))
+        simulator.advance()
+    gauges, eta, force, places = map(np.array, zip(*rows, strict=True))
+    return _Run(gauges, eta, force, places, simulator.masses)
+
+
+def _known_force(model: BridgeModel, force: Floats) -> Floats:
+    """What a known modal force adds to the state in each step."""
+    return (force + np.vstack([force[:1], force[:-1]])) / 2 @ model.steps.held.T
+
+
+def _build(model: BridgeModel, transition: Floats, process: Floats) -> LinearFilter:
+    """With one more state, fixed at 1, through which known forces act."""
+    size, seen = len(transition), model.bridge.observation[: model.gauges]
+    transition, process, start = (np.pad(matrix, (0, 1)) for matrix in (transition, process, np.eye(size)))
+    transition[-1, -1] = 1
+    noise = np.array([gauge.noise**2 for gauge in model.site.gauges])
+    kalman = LinearFilter(
+        transition, process, np.pad(seen, ((0, 0), (0, size + 1 - seen.shape[1]))), noise, start
+    )
+    kalman.state[-1] = 1
+    return kalman
+
+
+def _filter(model: BridgeModel, tuning: FilterTuning, run: _Run, force: Floats) -> Floats:
+    kalman = _build(model, model.steps.transition, model.tuned_process(tuning))
+    columns = np.pad(_known_force(model, force), ((0, 0), (0, 1)), constant_values=1)
+    return kalman.run(run.gauges, columns)[:, :-1:2]
+
+
+def _filter_with_train(model: BridgeModel, tuning: FilterTuning, run: _Run, weights: Floats) -> Floats:
+    """Case 3: each axle's bounce is a state too, with the same process noise as the bridge's states."""
+    suspension = models.suspension_of(model.site)
+    assert tuning and suspension
+    bridge, modes, mean = model.bridge, model.bridge.modes, run.masses.mean()
+    size, inputs = 2 * (modes + AXLE_SLOTS), _known_force(model, weights)
+    kalman = _build(model, np.ones((size, size)), np.diag(np.tile(tuning[:2], size // 2)))
+    spring = mean * np.array([[0, 0], [suspension[0] ** 2, 2 * suspension[0] * suspension[1]]])
+    free = scipy.linalg.block_diag(
+        *[[[0, 1], [-w * w, -2 * z * w]] for w, z in zip(bridge.omega, bridge.zeta, strict=True)]
+    )
+    free = scipy.linalg.block_diag(free, *[[[0, 1], [0, 0]]] * AXLE_SLOTS)
+    eta, transition, before = np.zeros((len(run.gauges), modes)), np.eye(size + 1), np.zeros(AXLE_SLOTS, bool)
+    for n, places in enumerate(run.places):
+        axles = np.flatnonzero((places >= 0) & (places <= bridge.length))
+        slots, mass, shapes = axles % AXLE_SLOTS, np.full(AXLE_SLOTS, mean), np.zeros((AXLE_SLOTS, modes))
+        mass[slots], shapes[slots] = run.masses[axles], bridge.along(bridge.shapes, places[axles])
+        present = np.isin(np.arange(AXLE_SLOTS), slots)
+        kalman.state[2 * modes : size][np.repeat(present & ~before, 2)] = 0
+        # Each spring is stretched by z − φη, and pulls on the deck and on its axle.
+        stretch, before = np.hstack([-shapes, np.eye(AXLE_SLOTS)]), present
+        coupling = stretch.T @ stretch / np.concatenate([np.ones(modes), mass])[:, None]
+        transition[:size, :size] = scipy.linalg.expm((free - np.kron(coupling, spring)) * model.period)
+        transition[: 2 * modes, -1] = inputs[n]
+        kalman.set_transition(transition)
+        eta[n] = kalman.step(run.gauges[n])[: 2 * modes : 2]
+    return eta

@@ -1,0 +1,38 @@
+import importlib
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from rtvbi.cli.common import JsonOption, report, working
+from rtvbi.errors import InputError
+
+PAPERS = ("zeller",)
+
+
+def command(
+    paper: Annotated[str, typer.Argument(metavar="PAPER", help=f"One of: {', '.join(PAPERS)}.")],
+    as_json: JsonOption = False,
+) -> None:
+    """Run a paper's studies again, and print our figures beside its own.
+
+    Example: rtvbi reproduce zeller
+    """
+    if paper not in PAPERS:
+        raise InputError(f"there is no paper {paper!r}; choose from: {', '.join(PAPERS)}")
+    with working("Reproducing") as progress:
+        module = importlib.import_module(f"rtvbi.analysis.papers.{paper.replace('-', '_')}")
+        studies = list(module.studies(progress))
+    report({"paper": paper, "studies": studies}, as_json, _describe)
+
+
+def _describe(out: Console, result: dict[str, Any]) -> None:
+    for study in result["studies"]:
+        out.print(study["title"], style="bold", soft_wrap=False)
+        table = Table(*study["columns"], box=None, padding=(0, 1, 0, 0))
+        for row in study["rows"]:
+            table.add_row(*(Text("-" if c is None else c if isinstance(c, str) else f"{c:.3g}") for c in row))
+        out.print(table, soft_wrap=False)
+        out.print(f"{study['note']}\n", soft_wrap=False)
