@@ -21,11 +21,10 @@ MOST_SAMPLES = 200_000
 
 def gauge_information(site: Site, journey: Journey) -> Floats:
     """Each gauge's Fisher information in 1/kg², summed until the train has left."""
-    vehicle = site.vehicle and site.vehicle.model_copy(update={"suspension": None})
     own_model = type(site.simulation)(modes=models.estimator_modes(site))
     duration = journey.on_bridge(site.bridge.length)[1]
     rate = min(site.sample_rate, MOST_SAMPLES / duration)
-    plant = Plant(site.model_copy(update={"vehicle": vehicle, "simulation": own_model, "sample_rate": rate}))
+    plant = Plant(site.model_copy(update={"vehicle": None, "simulation": own_model, "sample_rate": rate}))
     plant.send(journey, np.ones(len(journey.layout.offsets)))
     squares = np.zeros(len(site.gauges))
     for _ in range(round(duration * rate)):

@@ -20,10 +20,19 @@ def command(site: SiteArgument, overrides: SetOption = None, as_json: JsonOption
     report(result, as_json, _describe)
 
 
+def _listed(values: list[float]) -> str:
+    return ", ".join(f"{value:.4g}" for value in values)
+
+
 def _describe(out: Console, result: dict[str, Any]) -> None:
     out.print(f"{result['name']}: the site file is valid.", style="bold")
-    frequencies = ", ".join(f"{hertz:.4g}" for hertz in result["frequencies_hz"])
-    out.print(f"Modes: {frequencies} Hz. The estimator uses the first {result['estimator_modes']}.")
+    if modes := result["frequencies_hz"]:
+        out.print(f"Modes: {_listed(modes)} Hz. The estimator uses the first {result['estimator_modes']}.")
+    if vehicle := result["vehicle"]:
+        out.print(
+            f"Vehicle: modes at {_listed(vehicle['frequencies_hz'])} Hz on rigid ground; "
+            f"axle loads {_listed([load / 1e3 for load in vehicle['axle_loads_n']])} kN."
+        )
     layout = result["estimability"]
     if layout and layout["cramer_rao_bound_kg"]:
         shares = ", ".join(f"{name} {share:.0%}" for name, share in layout["sensor_shares"].items())

@@ -1,9 +1,10 @@
 """A bridge as finite elements: its matrices, its modes, and what happens along its deck."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from math import dist
+from math import dist, prod
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -23,6 +24,14 @@ class Element(NamedTuple):
     bending: float
     axial: float
     mass_per_length: float
+
+
+class Patch(NamedTuple):
+    """A stretch of a beam whose bending stiffness is multiplied by `factor`."""
+
+    start: float
+    end: float
+    factor: float
 
 
 @dataclass(frozen=True)
@@ -124,7 +133,9 @@ class Structure:
         return spans, (x - self.stations[spans]) / np.diff(self.stations)[spans]
 
 
-def continuous_beam(spans: list[float], bending: float, mass_per_length: float, modes: int) -> Structure:
+def continuous_beam(
+    spans: list[float], bending: float, mass_per_length: float, modes: int, patches: Sequence[Patch] = ()
+) -> Structure:
     """A beam on pins, with six elements to a half wave of mode number `modes`: under 0.01 % in frequency."""
     size = sum(spans) / (6 * (modes + len(spans)))
     x, supports = [0.0], [0]
@@ -133,9 +144,35 @@ def continuous_beam(spans: list[float], bending: float, mass_per_length: float, 
         x += list(x[-1] + np.linspace(0, span, count + 1)[1:])
         supports.append(len(x) - 1)
     deck = list(range(len(x)))
+    _snap(x, supports, [edge for start, end, _ in patches for edge in (start, end)])
     return Structure(
         nodes=[(position, 0.0) for position in x],
-        elements=[Element(a, b, bending, 0.0, mass_per_length) for a, b in pairwise(deck)],
+        elements=[
+            Element(a, b, bending * _mean_factor(x[a], x[b], patches), 0.0, mass_per_length)
+            for a, b in pairwise(deck)
+        ],
         deck=deck,
         fixed=frozenset([3 * node for node in deck] + [3 * node + 1 for node in supports]),
     )
+
+
+def _snap(x: list[float], supports: list[int], edges: list[float]) -> None:
+    """Move the nearest node to each edge, unless that would leave a sliver of an element."""
+    held, sliver = set(supports), min(np.diff(x)) / 4
+    for edge in edges:
+        if x[0] < edge < x[-1] and min(abs(x[node] - edge) for node in held) > sliver:
+            after = int(np.searchsorted(x, edge))
+            if movable := {after - 1, after} - held:
+                node = min(movable, key=lambda node: abs(x[node] - edge))
+                x[node] = edge
+                held.add(node)
+
+
+def _mean_factor(a: float, b: float, patches: Sequence[Patch]) -> float:
+    """The factor that gives the stretch from `a` to `b` its true flexibility. Overlaps multiply."""
+    cuts = sorted({a, b, *(edge for start, end, _ in patches for edge in (start, end) if a < edge < b)})
+    flexibility = sum(
+        (right - left) / prod(factor for start, end, factor in patches if start <= left < end)
+        for left, right in pairwise(cuts)
+    )
+    return (b - a) / flexibility

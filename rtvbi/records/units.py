@@ -66,6 +66,10 @@ _ANY_CASE = {
     symbol.lower(): unit for symbol, unit in _SYMBOLS.items() if symbol not in ("mN", "MN", "Mg", "nm")
 }
 _GRAVITIES = {"g": 1.0, "gs": 1.0, "g's": 1.0, "gn": 1.0, "mg": 1e-3, "millig": 1e-3, "ug": 1e-6}
+# Kept apart from the other units, so that rad/s is never taken for hertz.
+_TURN_RATES = {"rad/s": 1.0, "rad/sec": 1.0, "mrad/s": 1e-3} | dict.fromkeys(
+    ("deg/s", "deg/sec", "°/s", "dps"), math.pi / 180
+)
 
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(.*)", re.DOTALL)
 _TERM = re.compile(r"([^\d^+-]+|1|-)(?:\^?([+-]?\d))?")
@@ -85,6 +89,10 @@ def to_si(text: str, si_unit: str) -> float:
 def unit_factor(unit: str, si_unit: str) -> float:
     """What a value in `unit` is multiplied by to give it in `si_unit`."""
     wanted, spelling = _parse(_normalise(si_unit)), _normalise(unit)
+    if si_unit == "rad/s":
+        if spelling.lower() not in _TURN_RATES:
+            raise InputError(f"the unit {unit!r} is not a rate of turn; expected rad/s or deg/s")
+        return _TURN_RATES[spelling.lower()]
     if wanted is None:
         raise InputError(f"unknown unit {si_unit!r}")
     if wanted.dimension == _ACCELERATION:
@@ -104,7 +112,7 @@ def unit_factor(unit: str, si_unit: str) -> float:
 def is_unit(unit: str) -> bool:
     """Whether `unit` is a mechanical unit that `unit_factor` knows."""
     spelling = _normalise(unit)
-    return spelling.lower() in _GRAVITIES or _parse(spelling) is not None
+    return spelling.lower() in _GRAVITIES | _TURN_RATES or _parse(spelling) is not None
 
 
 def _normalise(unit: str) -> str:

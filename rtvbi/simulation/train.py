@@ -9,6 +9,7 @@ from rtvbi.errors import InputError
 from rtvbi.mechanics.modal import GRAVITY
 from rtvbi.mechanics.trains import HSLM, Layout
 from rtvbi.site.models import layout_of
+from rtvbi.site.onboard import vehicle_of
 from rtvbi.site.schema import Site
 
 LEAD_S = 2.0
@@ -22,6 +23,8 @@ def stated_masses(site: Site, purpose: str) -> Floats:
         raise InputError(f"vehicle: {purpose} needs a [vehicle] table")
     if vehicle.kind == "hslm":
         return np.full(len(layout.offsets), HSLM[vehicle.type][3] / GRAVITY)
+    if vehicle.kind != "axles":
+        return np.resize(vehicle_of(site).static_loads / GRAVITY, len(layout.offsets))
     if vehicle.loads is None:
         raise InputError(f"vehicle.loads: {purpose} needs each axle's load")
     return np.array(vehicle.loads) / GRAVITY

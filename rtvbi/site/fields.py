@@ -1,8 +1,9 @@
 """The building blocks of the site file's schema: strict tables, and numbers that may carry a unit."""
 
 import math
+from collections.abc import Mapping
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -13,6 +14,12 @@ class Table(BaseModel):
     """A table of the site file. Unknown keys are refused."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """`update` may also name a field by its key in the file."""
+        names = {field.alias: name for name, field in type(self).model_fields.items()}
+        changes = {names.get(key, key): value for key, value in (update or {}).items()}
+        return super().model_copy(update=changes, deep=deep)
 
 
 class Conflict(ValueError):
@@ -46,6 +53,10 @@ Duration = Annotated[float, unit("s"), NOT_NEGATIVE]
 Frequency = Annotated[float, unit("Hz"), POSITIVE]
 Speed = Annotated[float, unit("m/s"), POSITIVE]
 Force = Annotated[float, unit("N"), POSITIVE]
+Mass = Annotated[float, unit("kg"), POSITIVE]
+Inertia = Annotated[float, unit("kg*m^2"), POSITIVE]
+Spring = Annotated[float, unit("N/m"), POSITIVE]
+Damper = Annotated[float, unit("N*s/m"), NOT_NEGATIVE]
 Stress = Annotated[float, unit("Pa"), POSITIVE]
 BendingStiffness = Annotated[float, unit("N*m^2"), POSITIVE]
 MassPerLength = Annotated[float, unit("kg/m"), POSITIVE]

@@ -24,4 +24,7 @@ def site_from(document: TOMLDocument, path: Path) -> Site:
     if site.controller.design.endswith(".toml"):
         design = str((path.parent / site.controller.design).resolve())
         site = site.model_copy(update={"controller": site.controller.model_copy(update={"design": design})})
+    if site.track and site.track.profile:
+        profile = str((path.parent / site.track.profile).resolve())
+        site = site.model_copy(update={"track": site.track.model_copy(update={"profile": profile})})
     return site

@@ -10,18 +10,19 @@ from rtvbi.errors import InputError
 from rtvbi.limits import MAX_ESTIMATOR_MODES
 from rtvbi.mechanics.actuator import drive_table
 from rtvbi.mechanics.modal import GRAVITY, ModalBridge, Probe, acceleration_modes, reduce
-from rtvbi.mechanics.structure import Element, Structure, continuous_beam
+from rtvbi.mechanics.structure import Element, Patch, Structure, continuous_beam
 from rtvbi.mechanics.trains import Layout, hslm_layout
 from rtvbi.site.bridges import Beam, Frame
 from rtvbi.site.devices import Point
+from rtvbi.site.onboard import vehicle_of
 from rtvbi.site.schema import Site
 
 
-def structure_of(site: Site, modes: int = 0) -> Structure:
+def structure_of(site: Site, modes: int = 0, patches: Sequence[Patch] = ()) -> Structure:
     """The finite-element model; a beam is meshed finely enough for `modes`."""
     if site.bridge.kind == "frame":
         return _frame(site.bridge.model_dump_json())
-    return _beam(tuple(site.bridge.spans), *beam_section(site.bridge), max(modes, 12))
+    return _beam(tuple(site.bridge.spans), *beam_section(site.bridge), max(modes, 12), tuple(patches))
 
 
 def beam_section(beam: Beam) -> tuple[float, float]:
@@ -35,8 +36,14 @@ def beam_section(beam: Beam) -> tuple[float, float]:
 
 
 @lru_cache(maxsize=8)
-def _beam(spans: tuple[float, ...], stiffness: float, mass_per_length: float, modes: int) -> Structure:
-    return continuous_beam(list(spans), stiffness, mass_per_length, modes)
+def _beam(
+    spans: tuple[float, ...],
+    stiffness: float,
+    mass_per_length: float,
+    modes: int,
+    patches: tuple[Patch, ...] = (),
+) -> Structure:
+    return continuous_beam(list(spans), stiffness, mass_per_length, modes, patches)
 
 
 @lru_cache(maxsize=8)
@@ -61,15 +68,26 @@ def damping_ratios(omega: Floats, damping: float | None, rayleigh: tuple[float, 
 
 
 def probe_of(point: Point) -> Probe:
+    """A point on board gives a probe that reads zero."""
+    if point.on_board:
+        return Probe(0.0, scale=0.0)
     if point.measures in ("displacement", "acceleration"):
         return Probe(point.at, point.axis, acceleration=point.measures == "acceleration")
     youngs_modulus = point.youngs_modulus if point.measures == "strain" else None
     return Probe(point.at, "moment", 1 / (point.section_modulus or 1.0) / (youngs_modulus or 1.0))
 
 
-def modal_bridge(site: Site, modes: int, probes: Sequence[Probe] = ()) -> ModalBridge:
+def modal_bridge(
+    site: Site, modes: int, probes: Sequence[Probe] = (), patches: Sequence[Patch] = ()
+) -> ModalBridge:
     """The bridge in at most `modes` modes. Its probes are the gauges, the outputs, then `probes`."""
-    structure = structure_of(site, modes)
+    structure = structure_of(site, modes, patches)
+    riding = next((output for output in site.outputs if output.on_board), None)
+    if riding and site.gauges and not site.on_board:
+        raise InputError(
+            f"output {riding.name!r}: sensors on the bridge cannot estimate {riding.measures}; "
+            "only `simulate` writes it, so leave it out here"
+        )
     zeta = damping_ratios(structure.modes[0][:modes], site.bridge.damping, site.bridge.rayleigh)
     points = [probe_of(point) for point in (*site.gauges, *site.outputs)]
     return reduce(structure, zeta, [*points, *probes], [actuator.member for actuator in site.actuators])
@@ -123,9 +141,14 @@ def layout_of(site: Site) -> Layout | None:
         return None
     if vehicle.kind == "hslm":
         return hslm_layout(vehicle.type)
-    return Layout(
-        np.array(vehicle.offsets) - vehicle.offsets[0], tuple(vehicle.bogies) if vehicle.bogies else None
-    )
+    if vehicle.kind == "axles":
+        bogies = tuple(vehicle.bogies) if vehicle.bogies else None
+        return Layout(np.array(vehicle.offsets) - vehicle.offsets[0], bogies)
+    offsets = vehicle_of(site).offsets
+    if vehicle.kind == "rail_cars":
+        cars = vehicle.length * np.arange(vehicle.count)
+        return Layout(np.add.outer(cars, offsets).ravel(), (2,) * 2 * vehicle.count)
+    return Layout(offsets)
 
 
 def coach_length(site: Site) -> float:

@@ -11,8 +11,8 @@ from rtvbi.records.atomic import replacing
 from rtvbi.site.document import apply_overrides, read_document, set_key
 from rtvbi.site.load import site_from
 
-PATH_KEYS = (("controller", "design"),)
-"""The keys whose value is a path, relative to the site file, when it ends in .toml."""
+PATH_KEYS = (("controller", "design", ".toml"), ("track", "profile", ""))
+"""The keys whose value is a path, relative to the site file, when it has this ending."""
 
 
 def rewrite_site(
@@ -28,9 +28,9 @@ def rewrite_site(
     for keys, value in changes.items():
         set_key(document, keys, _plain(value))
     site_from(document, target)
-    for table, key in PATH_KEYS:
+    for table, key, ending in PATH_KEYS:
         path = document.get(table, {}).get(key)
-        if isinstance(path, str) and path.endswith(".toml") and not Path(path).is_absolute():
+        if isinstance(path, str) and path.endswith(ending) and not Path(path).is_absolute():
             set_key(document, (table, key), _seen_from(target.parent, path, source.parent))
     text = tomlkit.dumps(document)
     site_from(tomlkit.parse(text), target)  # as it will be read back

@@ -5,12 +5,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from rtvbi import limits
+from rtvbi.errors import InputError
+from rtvbi.site import placement
 from rtvbi.site.bridges import Beam, Frame
 from rtvbi.site.devices import Actuator, Output, Sensor
 from rtvbi.site.fields import POSITIVE, Conflict, Count, Duration, Frequency, Share, Table, quantity
 from rtvbi.site.service import Network
-from rtvbi.site.truth import TRIGGER_FAULTS, Fault, Passage, Simulation
-from rtvbi.site.vehicles import Axles, Hslm
+from rtvbi.site.truth import TRIGGER_FAULTS, Fault, Passage, Simulation, Track
+from rtvbi.site.vehicles import AnyVehicle
 
 FORMAT_VERSION = 1
 
@@ -22,6 +24,7 @@ class RecordSettings(Table):
 class EstimatorSettings(Table):
     modes: Annotated[Count, Field(le=limits.MAX_ESTIMATOR_MODES)] | None = None
     track_frequency: bool = True
+    lag: Duration | None = None
 
 
 class ControllerSettings(Table):
@@ -44,8 +47,9 @@ class Site(Table):
     format: Literal[1] = 1
     name: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]+$", max_length=64)]
     sample_rate: Annotated[Frequency, Field(ge=1, le=limits.MAX_SAMPLE_RATE)]
-    bridge: Annotated[Beam | Frame, Field(discriminator="kind")]
-    vehicle: Annotated[Hslm | Axles, Field(discriminator="kind")] | None = None
+    bridge_table: Annotated[Beam | Frame, Field(discriminator="kind")] | None = Field(None, alias="bridge")
+    vehicle: Annotated[AnyVehicle, Field(discriminator="kind")] | None = None
+    track: Track | None = None
     passage: Passage | None = None
     simulation: Simulation = Simulation()
     record: RecordSettings = RecordSettings()
@@ -55,6 +59,26 @@ class Site(Table):
     sensors: list[Sensor] = Field([], alias="sensor")
     outputs: list[Output] = Field([], alias="output", max_length=limits.MAX_OUTPUTS)
     actuators: list[Actuator] = Field([], alias="actuator", max_length=limits.MAX_ACTUATORS)
+
+    @property
+    def has_bridge(self) -> bool:
+        return self.bridge_table is not None
+
+    @property
+    def bridge(self) -> Beam | Frame:
+        if self.bridge_table is None:
+            raise InputError("bridge: this needs a [bridge] table, and the site has none")
+        return self.bridge_table
+
+    @property
+    def on_board(self) -> bool:
+        """Whether the sensors ride on the vehicle. Either all of them do, or none."""
+        return any(sensor.on_board for sensor in self.sensors)
+
+    def on_deck(self) -> Self:
+        """The site without the sensors and outputs that ride on the vehicle."""
+        sensors, outputs = ([p for p in points if not p.on_board] for points in (self.sensors, self.outputs))
+        return self.model_copy(update={"sensors": sensors, "outputs": outputs})
 
     @property
     def gauges(self) -> list[Sensor]:
@@ -103,24 +127,20 @@ class Site(Table):
         return self
 
     @model_validator(mode="after")
-    def _devices_fit_the_bridge(self) -> Self:
+    def _devices_have_a_place(self) -> Self:
         if len(self.gauges) > limits.MAX_SENSORS or len(self.gates) > limits.MAX_GATES:
             raise Conflict(
                 "sensor", f"at most {limits.MAX_SENSORS} gauges and {limits.MAX_GATES} axle triggers"
             )
-        length = self.bridge.length
+        placement.check_sensors_keep_together(self.sensors)
         for table, points in (("sensor", self.sensors), ("output", self.outputs)):
             for i, point in enumerate(points, 1):
-                if point.measures != "axle_trigger" and not 0 <= point.at <= length * (1 + 1e-9):
-                    raise Conflict(f"{table}[{i}].at", f"{point.at:g} m is off the deck (0 to {length:g} m)")
-                if point.axis == "x" and self.bridge.kind == "beam":
-                    raise Conflict(f"{table}[{i}].axis", "a beam moves only vertically; use a frame")
-        for i, actuator in enumerate(self.actuators, 1):
-            if self.bridge.kind == "beam":
-                raise Conflict(f"actuator[{i}]", 'an actuator needs a bridge of kind "frame"')
-            if not self.bridge.joins(*actuator.member):
-                a, b = actuator.member
-                raise Conflict(f"actuator[{i}].member", f"no single element joins nodes {a} and {b}")
+                if point.on_board:
+                    placement.check_on_vehicle(f"{table}[{i}]", point, self.vehicle)
+                else:
+                    placement.check_on_deck(f"{table}[{i}]", point, self.bridge_table)
+        placement.check_actuators(self.actuators, self.bridge_table, self.on_board)
+        placement.check_damage(self.simulation.damage, self.bridge_table)
         return self
 
     @model_validator(mode="after")

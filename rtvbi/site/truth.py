@@ -1,11 +1,24 @@
-"""The tables that only the simulator reads: `[passage]` and `[simulation]` with its faults."""
+"""The tables that only the simulator reads: `[passage]`, `[track]`, and `[simulation]` with its faults."""
 
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from rtvbi.limits import MAX_SIMULATED_MODES
-from rtvbi.site.fields import Conflict, Count, Duration, Index, Number, Position, Share, Speed, Table, unit
+from rtvbi.mechanics.irregularity import GRADES
+from rtvbi.site.fields import (
+    Conflict,
+    Count,
+    Duration,
+    Index,
+    Length,
+    Number,
+    Position,
+    Share,
+    Speed,
+    Table,
+    unit,
+)
 
 
 class Passage(Table):
@@ -14,6 +27,53 @@ class Passage(Table):
     direction: Literal["forward", "reverse"] | None = None
     acceleration: Annotated[float, unit("m/s^2"), Field(ge=-10, le=10)] = 0.0
     accelerates_from: Duration = 0.0
+
+
+class Track(Table):
+    """The road or rail: a measured `profile`, or random irregularities of a `spectrum` and a `grade`."""
+
+    profile: Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")] | None = None
+    column: Count | str | None = None
+    distance_column: Count | str | None = None
+    unit: str | None = None
+    distance_unit: str | None = None
+    origin: Position | None = None
+    spectrum: Literal["iso8608", "german", "fra"] | None = None
+    grade: str | Count | None = None
+    wavelengths: tuple[Length, Length] | None = None
+    seed: Index | None = None
+    scale: Annotated[Number, Field(ge=0, le=100)] = 1.0
+    between: tuple[Position, Position] | None = None
+
+    @model_validator(mode="after")
+    def _measured_or_generated(self) -> Self:
+        if (self.profile is None) == (self.spectrum is None):
+            raise ValueError(f"give exactly one of profile (a file) and spectrum ({', '.join(GRADES)})")
+        of_file = ("column", "distance_column", "unit", "distance_unit", "origin")
+        for key in of_file if self.spectrum else ("grade", "wavelengths", "seed"):
+            if getattr(self, key) is not None:
+                raise Conflict(key, f"does not apply to a {'spectrum' if self.spectrum else 'profile'}")
+        if self.spectrum and str(self.grade) not in GRADES[self.spectrum]:
+            raise Conflict("grade", f"{self.spectrum} needs one of: {', '.join(GRADES[self.spectrum])}")
+        if self.wavelengths and not 0.05 <= self.wavelengths[0] <= self.wavelengths[1] / 1.1 <= 500 / 1.1:
+            raise Conflict("wavelengths", "must be [shortest, longest], 10 % apart, within 0.05 to 500 m")
+        if self.between and self.between[0] >= self.between[1]:
+            raise Conflict("between", "must be [from, to], in rising order")
+        return self
+
+
+class Damage(Table):
+    """A stretch of a beam whose bending stiffness is multiplied."""
+
+    start: Position = Field(alias="from")
+    end: Position = Field(alias="to")
+    stiffness_factor: Annotated[Number, Field(ge=0.01, le=10)]
+
+    @model_validator(mode="after")
+    def _has_a_length(self) -> Self:
+        if self.end <= self.start:
+            raise Conflict("to", "must be beyond `from`")
+        return self
 
 
 FAULT_NEEDS = {
@@ -60,4 +120,5 @@ class Simulation(Table):
     seed: Index = 0
     frequency_factor: Annotated[Number, Field(ge=0.2, le=5)] = 1.0
     delay: Annotated[Duration, Field(le=1)] = 0.0
-    fault: list[Fault] = []
+    fault: list[Fault] = Field([])
+    damage: list[Damage] = Field([], max_length=100)

@@ -1,4 +1,4 @@
-"""The `[vehicle]` table: an HSLM train or any list of axles."""
+"""The `[vehicle]` table: a train as a list of loads, or a vehicle with a body on springs."""
 
 from itertools import pairwise
 from typing import Annotated, Literal, Self
@@ -6,7 +6,28 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from rtvbi.limits import MAX_AXLES
-from rtvbi.site.fields import Conflict, Count, Force, Frequency, Position, Rayleigh, Share, Table
+from rtvbi.mechanics.trains import hslm_layout
+from rtvbi.site.fields import (
+    NOT_NEGATIVE,
+    Conflict,
+    Count,
+    Damper,
+    Force,
+    Frequency,
+    Inertia,
+    Length,
+    Mass,
+    Position,
+    Rayleigh,
+    Share,
+    Spring,
+    Table,
+    unit,
+)
+
+MAX_CAR_AXLES = 8
+CAR_KINDS = "sprung_mass, quarter_car, half_car or rail_cars"
+UnsprungMass = Annotated[float, unit("kg"), NOT_NEGATIVE]
 
 
 class Suspension(Table):
@@ -46,3 +67,113 @@ class Axles(Table):
         if self.bogies is not None and sum(self.bogies) != count:
             raise Conflict("bogies", f"adds up to {sum(self.bogies)} axles, but there are {count}")
         return self
+
+
+class _Car(Table):
+    @property
+    def suspension(self) -> None:
+        """A car has springs of its own in place of a train's `suspension`."""
+
+
+class Link(Table):
+    spring: Spring
+    damper: Damper = 0.0
+
+
+class Body(Table):
+    mass: Mass
+    pitch_inertia: Inertia
+
+
+class _Wheel(Link):
+    """A suspension on a wheel, which is in rigid contact unless it has a `tyre_spring`."""
+
+    tyre_spring: Spring | None = None
+    tyre_damper: Damper = 0.0
+
+    def _check_tyre(self, key: str, mass: float) -> Self:
+        if self.tyre_spring and not mass:
+            raise Conflict(key, "a wheel on a tyre needs a mass; without tyre_spring the contact is rigid")
+        if self.tyre_damper and not self.tyre_spring:
+            raise Conflict("tyre_damper", "needs a tyre_spring")
+        return self
+
+
+class SprungMass(Link, _Car):
+    kind: Literal["sprung_mass"]
+    mass: Mass
+
+
+class QuarterCar(_Wheel, _Car):
+    kind: Literal["quarter_car"]
+    mass: Mass
+    axle_mass: UnsprungMass
+
+    @model_validator(mode="after")
+    def _tyre_is_complete(self) -> Self:
+        return self._check_tyre("axle_mass", self.axle_mass)
+
+
+class CarAxle(_Wheel):
+    offset: Position
+    """Behind the centre of mass."""
+    mass: UnsprungMass = 0.0
+
+    @model_validator(mode="after")
+    def _tyre_is_complete(self) -> Self:
+        return self._check_tyre("mass", self.mass)
+
+
+class HalfCar(Body, _Car):
+    kind: Literal["half_car"]
+    axles: Annotated[list[CarAxle], Field(min_length=2, max_length=MAX_CAR_AXLES)]
+
+    @model_validator(mode="after")
+    def _stands_on_its_axles(self) -> Self:
+        offsets = [axle.offset for axle in self.axles]
+        if any(b <= a for a, b in pairwise(offsets)):
+            raise Conflict("axles", "must run from front to back: offset is behind the centre of mass")
+        if not offsets[0] < 0 < offsets[-1]:
+            raise Conflict(
+                "axles", "offset is behind the centre of mass: the first must be negative, the last positive"
+            )
+        return self
+
+
+class RailCars(_Car):
+    kind: Literal["rail_cars"]
+    count: Annotated[Count, Field(le=MAX_AXLES // 4)]
+    length: Length
+    bogie_distance: Length
+    wheelbase: Length
+    body: Body
+    bogie: Body
+    wheelset_mass: UnsprungMass
+    primary: Link
+    secondary: Link
+
+    @model_validator(mode="after")
+    def _bogies_fit(self) -> Self:
+        if self.wheelbase >= self.bogie_distance:
+            raise Conflict("wheelbase", "must be less than bogie_distance, or the bogies overlap")
+        if self.bogie_distance + self.wheelbase >= self.length:
+            raise Conflict("length", "must be more than bogie_distance plus wheelbase, or the cars overlap")
+        return self
+
+
+Train = Hslm | Axles
+"""The kinds that are only loads, with no body to carry a sensor."""
+AnyVehicle = Hslm | Axles | SprungMass | QuarterCar | HalfCar | RailCars
+
+
+def axle_count(vehicle: AnyVehicle) -> int:
+    match vehicle:
+        case Hslm():
+            return len(hslm_layout(vehicle.type).offsets)
+        case Axles():
+            return len(vehicle.offsets)
+        case HalfCar():
+            return len(vehicle.axles)
+        case RailCars():
+            return 4 * vehicle.count
+    return 1

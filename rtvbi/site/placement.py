@@ -1,0 +1,73 @@
+"""Whether each sensor, output, actuator and damaged stretch has somewhere to be."""
+
+from rtvbi.site.bridges import Beam, Frame
+from rtvbi.site.devices import AT_CONTACT, WITHOUT_AXLE, Actuator, Output, Point, Sensor
+from rtvbi.site.fields import Conflict
+from rtvbi.site.truth import Damage
+from rtvbi.site.vehicles import CAR_KINDS, AnyVehicle, Train, axle_count
+
+FROM_MOMENT = {"stress": ["section_modulus"], "strain": ["section_modulus", "youngs_modulus"]}
+
+
+def check_sensors_keep_together(sensors: list[Sensor]) -> None:
+    for i, sensor in enumerate(sensors, 1):
+        if sensor.on_board != sensors[0].on_board:
+            fixed, riding = sorted((sensors[0], sensor), key=lambda point: point.on_board)
+            raise Conflict(
+                f"sensor[{i}]",
+                f"{riding.name!r} rides on the vehicle and {fixed.name!r} is on the bridge; "
+                "a site has sensors of one kind, so write a file for each",
+            )
+
+
+def check_on_deck(key: str, point: Point, bridge: Beam | Frame | None) -> None:
+    """Without a bridge, a sensor is just a signal and needs no place."""
+    if bridge is None:
+        if isinstance(point, Output):
+            raise Conflict(f"{key}.measures", f"an output of {point.measures} needs a [bridge] table")
+        return
+    if point.place is None:
+        raise Conflict(f"{key}.at", "is missing")
+    for need in FROM_MOMENT.get(point.measures, []):
+        if getattr(point, need) is None:
+            raise Conflict(f"{key}.{need}", f"is needed to turn the bending moment into {point.measures}")
+    if point.measures != "axle_trigger" and not 0 <= point.at <= bridge.length * (1 + 1e-9):
+        raise Conflict(f"{key}.at", f"{point.at:g} m is off the deck (0 to {bridge.length:g} m)")
+    if point.axis == "x" and bridge.kind == "beam":
+        raise Conflict(f"{key}.axis", "a beam moves only vertically; use a frame")
+
+
+def check_on_vehicle(key: str, point: Point, vehicle: AnyVehicle | None) -> None:
+    needs_body = isinstance(point, Sensor) or point.measures not in AT_CONTACT
+    if vehicle is None or (needs_body and isinstance(vehicle, Train)):
+        raise Conflict(f"{key}.measures", f"{point.measures} needs a [vehicle] of kind {CAR_KINDS}")
+    if point.measures == "pitch_rate" and vehicle.kind in ("sprung_mass", "quarter_car"):
+        raise Conflict(f"{key}.measures", f"a {vehicle.kind} does not pitch; use a half_car")
+    axles = axle_count(vehicle)
+    if point.axle is None:
+        if axles > 1 and point.measures not in (*WITHOUT_AXLE, "body_acceleration"):
+            raise Conflict(f"{key}.axle", f"is missing: give a number from 1 to {axles}")
+    elif point.axle > axles:
+        raise Conflict(f"{key}.axle", f"there is no axle {point.axle}: the vehicle has {axles}")
+    elif isinstance(point, Sensor) and vehicle.kind == "rail_cars" and point.axle > 4:
+        raise Conflict(f"{key}.axle", "sensors ride on the first car, whose axles are 1 to 4")
+
+
+def check_actuators(actuators: list[Actuator], bridge: Beam | Frame | None, on_board: bool) -> None:
+    for i, actuator in enumerate(actuators, 1):
+        if bridge is None or bridge.kind == "beam":
+            raise Conflict(f"actuator[{i}]", 'an actuator needs a bridge of kind "frame"')
+        if on_board:
+            raise Conflict(f"actuator[{i}]", "an actuator needs sensors on the bridge, not on the vehicle")
+        if not bridge.joins(*actuator.member):
+            a, b = actuator.member
+            raise Conflict(f"actuator[{i}].member", f"no single element joins nodes {a} and {b}")
+
+
+def check_damage(damage: list[Damage], bridge: Beam | Frame | None) -> None:
+    for i, patch in enumerate(damage, 1):
+        key = f"simulation.damage[{i}]"
+        if bridge is None or bridge.kind != "beam":
+            raise Conflict(key, 'needs a bridge of kind "beam"; in a frame, give a member a weaker section')
+        if patch.start < 0 or patch.end > bridge.length * (1 + 1e-9):
+            raise Conflict(key, f"reaches off the deck (0 to {bridge.length:g} m)")
