@@ -15,6 +15,7 @@ GRADES: dict[str, dict[str, float]] = {
 WAVELENGTHS = {"iso8608": (0.1, 100.0), "german": (3.0, 120.0), "fra": (3.0, 120.0)}
 POINTS_PER_WAVE = 8
 """On the shortest wave."""
+LONGEST_STEP_M = 0.05
 
 
 def density(spectrum: str, grade: str, n: Floats) -> Floats:
@@ -35,7 +36,7 @@ def generate(
     r(x) = Σ √(2 G(nₖ) Δn) cos(2π nₖ x + φₖ),   nₖ = k Δn,   Δn = 1 / period,   φₖ uniform
     """
     shortest, longest = wavelengths
-    size = scipy.fft.next_fast_len(int(POINTS_PER_WAVE * period / shortest), real=True)
+    size = scipy.fft.next_fast_len(int(period / min(shortest / POINTS_PER_WAVE, LONGEST_STEP_M)), real=True)
     k = np.arange(int(np.ceil(period / longest)), int(period / shortest) + 1)
     terms = np.zeros(size // 2 + 1, dtype=complex)
     amplitudes = np.sqrt(2 * density(spectrum, grade, k / period) / period)

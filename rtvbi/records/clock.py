@@ -39,7 +39,8 @@ def find_time(table: Table, sample_rate: float | None, warnings: list[str]) -> t
         column = stated or timed[0]
         return _seconds(column, sample_rate), _others(table.columns, column)
     first = table.columns[0]
-    if not first.name and _could_be_seconds(first.values, sample_rate):
+    unnamed = not first.name or first.name.endswith(":1")  # or the first column of a MATLAB matrix
+    if unnamed and _could_be_seconds(first.values, sample_rate):
         if sample_rate is None:
             warnings.append(f"column {first.number} has no name and is taken as the time in seconds")
         return first.values, table.columns[1:]

@@ -7,21 +7,27 @@ from pathlib import Path
 from rtvbi.errors import InputError
 from rtvbi.records.clock import find_time
 from rtvbi.records.delimited import Table, read_table
+from rtvbi.records.matlab import is_matlab, read_matlab
 from rtvbi.records.ordering import in_order
 from rtvbi.records.record import Record
 
 
 def read_record(path: str | Path, sample_rate: float | None = None) -> Record:
-    """Read delimited text. `sample_rate`, in Hz, is for a file with no time column.
+    """Read delimited text or a MATLAB 5 file. `sample_rate`, in Hz, is for a file with no time column.
 
     Values stay in the file's units. Raises `InputError` if the file cannot be read without guessing.
     """
     if sample_rate is not None and not 0 < sample_rate < math.inf:
         raise InputError(f"the sample rate must be above zero, not {sample_rate:g} Hz")
     try:
-        return _on_time_axis(read_table(Path(path)), sample_rate)
+        return _on_time_axis(read_columns(Path(path)), sample_rate)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def read_columns(path: Path) -> Table:
+    """The file's columns, before any of them is taken as time."""
+    return read_matlab(path) if is_matlab(path) else read_table(path)
 
 
 def _on_time_axis(table: Table, sample_rate: float | None) -> Record:

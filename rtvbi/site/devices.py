@@ -10,6 +10,7 @@ from rtvbi.site import fields
 from rtvbi.site.fields import (
     NOT_NEGATIVE,
     POSITIVE,
+    ColumnChoice,
     Conflict,
     Count,
     Duration,
@@ -109,7 +110,7 @@ class Sensor(Point):
     model_error: Annotated[float, NOT_NEGATIVE] = 0.0
     gain: Number = 1.0
     unit: str | None = None
-    column: Any = None
+    column: ColumnChoice = None
 
     @field_validator("noise", "model_error", mode="before")
     @classmethod
@@ -117,13 +118,6 @@ class Sensor(Point):
         if "measures" not in info.data:
             return 0.0  # `measures` itself is being refused
         return fields.quantity(value, SI_UNITS[info.data["measures"]])
-
-    @field_validator("column")
-    @classmethod
-    def _name_or_number(cls, value: Any) -> Any:
-        if not (isinstance(value, str) or (type(value) is int and value >= 1)):
-            raise ValueError("must be a column's name, or its number counted from 1")
-        return value
 
     @model_validator(mode="after")
     def _can_be_read(self) -> Self:

@@ -44,6 +44,12 @@ def unit(si_unit: str) -> BeforeValidator:
     return BeforeValidator(partial(quantity, si_unit=si_unit))
 
 
+def _name_or_number(value: Any) -> Any:
+    if not (value is None or isinstance(value, str) or (type(value) is int and value >= 1)):
+        raise ValueError("must be a column's name, or its number counted from 1")
+    return value
+
+
 POSITIVE = Field(gt=0)
 NOT_NEGATIVE = Field(ge=0)
 
@@ -65,4 +71,5 @@ Share = Annotated[float, unit(""), Field(ge=0, lt=1)]
 Rayleigh = tuple[Annotated[Number, NOT_NEGATIVE], Annotated[Number, NOT_NEGATIVE]]
 Index = Annotated[int, Field(strict=True, ge=0)]
 Count = Annotated[int, Field(strict=True, ge=1)]
+ColumnChoice = Annotated[Any, BeforeValidator(_name_or_number)]
 Name = Annotated[str, Field(min_length=1, max_length=64, pattern=r"^[^\x00-\x1f]*$")]

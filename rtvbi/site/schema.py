@@ -141,6 +141,8 @@ class Site(Table):
                     placement.check_on_deck(f"{table}[{i}]", point, self.bridge_table)
         placement.check_actuators(self.actuators, self.bridge_table, self.on_board)
         placement.check_damage(self.simulation.damage, self.bridge_table)
+        if self.has_bridge and self.passage and self.passage.distance:
+            raise Conflict("passage.distance", "is for a site without a bridge; a crossing ends by itself")
         return self
 
     @model_validator(mode="after")

@@ -1,12 +1,13 @@
 """The tables that only the simulator reads: `[passage]`, `[track]`, and `[simulation]` with its faults."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from rtvbi.limits import MAX_SIMULATED_MODES
 from rtvbi.mechanics.irregularity import GRADES
 from rtvbi.site.fields import (
+    ColumnChoice,
     Conflict,
     Count,
     Duration,
@@ -27,19 +28,21 @@ class Passage(Table):
     direction: Literal["forward", "reverse"] | None = None
     acceleration: Annotated[float, unit("m/s^2"), Field(ge=-10, le=10)] = 0.0
     accelerates_from: Duration = 0.0
+    distance: Length | None = None
+    """How far a vehicle drives where there is no bridge."""
 
 
 class Track(Table):
     """The road or rail: a measured `profile`, or random irregularities of a `spectrum` and a `grade`."""
 
     profile: Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")] | None = None
-    column: Count | str | None = None
-    distance_column: Count | str | None = None
+    column: ColumnChoice = None
+    distance_column: ColumnChoice = None
     unit: str | None = None
     distance_unit: str | None = None
     origin: Position | None = None
     spectrum: Literal["iso8608", "german", "fra"] | None = None
-    grade: str | Count | None = None
+    grade: Any = None
     wavelengths: tuple[Length, Length] | None = None
     seed: Index | None = None
     scale: Annotated[Number, Field(ge=0, le=100)] = 1.0
@@ -120,5 +123,5 @@ class Simulation(Table):
     seed: Index = 0
     frequency_factor: Annotated[Number, Field(ge=0.2, le=5)] = 1.0
     delay: Annotated[Duration, Field(le=1)] = 0.0
-    fault: list[Fault] = Field([])
-    damage: list[Damage] = Field([], max_length=100)
+    fault: list[Fault] = Field(default=[])
+    damage: list[Damage] = Field(default=[], max_length=100)

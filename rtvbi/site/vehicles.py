@@ -71,8 +71,9 @@ class Axles(Table):
 
 class _Car(Table):
     @property
-    def suspension(self) -> None:
+    def suspension(self) -> Suspension | None:
         """A car has springs of its own in place of a train's `suspension`."""
+        return None
 
 
 class Link(Table):
