@@ -38,9 +38,30 @@ class Simulation:
 
 
 def simulate(site: Site, control: bool = True, *, weigh: bool = True) -> Simulation:
-    """A design that fails its stability check is simulated all the same, with a warning."""
-    simulator, timeout = Simulator(site), site.controller.timeout
-    loop = Loop(site, control, unchecked=True) if site.gauges and (weigh or control) else None
+    """A design that fails its stability check is simulated all the same, with a warning.
+
+    Sensors on board are only recorded: `estimate` and `identify` take it from there.
+    """
+    simulator, deck = Simulator(site), site.on_deck()
+    loop = Loop(deck, control, unchecked=True) if deck.gauges and (weigh or control) else None
+    if loop or site.simulation.fault:
+        samples, outputs = _sample_by_sample(site, simulator, loop)
+    else:
+        samples, outputs = simulator.run_open_loop()
+    summary: dict[str, Any] = simulator.figures() | {"state": "monitoring", "reason": None, "passages": []}
+    summary["warnings"] = simulator.warnings
+    if loop:
+        loop.flush()
+        summary |= {key: loop.status()[key] for key in ("state", "reason")}
+        summary["warnings"] += loop.warnings
+    if loop and weigh:
+        summary["passages"] = list(filter(None, map(PassageAnalyst(deck).analyse, loop.captures)))
+        summary["warnings"] += passage_warnings(summary["passages"])
+    return Simulation(summary, samples, outputs, site)
+
+
+def _sample_by_sample(site: Site, simulator: Simulator, loop: Loop | None) -> tuple[Stretch, Floats]:
+    timeout = site.controller.timeout
     size = int(simulator.duration * site.sample_rate) + 1
     values, outputs = np.full((size, len(site.channels)), np.nan), np.zeros((size, len(site.outputs)))
     triggers: list[Trigger] = []
@@ -56,14 +77,5 @@ def simulate(site: Site, control: bool = True, *, weigh: bool = True) -> Simulat
         if loop and simulator.t - heard > timeout:
             loop.stale(simulator.t - heard)
         simulator.advance()
-    summary: dict[str, Any] = simulator.figures() | {"state": "monitoring", "reason": None, "passages": []}
-    summary["warnings"] = simulator.warnings
-    if loop:
-        loop.flush()
-        summary |= {key: loop.status()[key] for key in ("state", "reason")}
-        summary["warnings"] += loop.warnings
-    if loop and weigh:
-        summary["passages"] = list(filter(None, map(PassageAnalyst(site).analyse, loop.captures)))
-        summary["warnings"] += passage_warnings(summary["passages"])
-    samples = Stretch(0.0, site.sample_rate, values, tuple(sorted(triggers, key=lambda trigger: trigger[1])))
-    return Simulation(summary, samples, outputs, site)
+    in_order = tuple(sorted(triggers, key=lambda trigger: trigger[1]))
+    return Stretch(0.0, site.sample_rate, values, in_order), outputs

@@ -51,7 +51,7 @@ class Layout:
         # A bogie's own wheelbase pairs half the axles at most; a coach length pairs more.
         if not len(distances) or matches.max() <= len(self.offsets) / 2:
             return None
-        return float(distances[np.argmax(matches)])
+        return float(np.median(distances[np.abs(distances - distances[np.argmax(matches)]) <= 0.05]))
 
 
 def hslm_layout(name: str, coaches: int | None = None) -> Layout:

@@ -10,17 +10,19 @@ import numpy as np
 from rtvbi.arrays import Floats
 from rtvbi.errors import InputError
 from rtvbi.limits import MAX_SIMULATED_SAMPLES
-from rtvbi.records.stream import Sample, Trigger
+from rtvbi.records.stream import Sample, Stretch, Trigger
 from rtvbi.simulation.drives import CommandLink
 from rtvbi.simulation.faults import Faults
 from rtvbi.simulation.figures import deck_figures
+from rtvbi.simulation.itinerary import itinerary
 from rtvbi.simulation.plant import Plant
-from rtvbi.simulation.train import journey_of, stated_masses
+from rtvbi.simulation.road import measured_profile, road_of
+from rtvbi.simulation.train import stated_masses
 from rtvbi.site import models
 from rtvbi.site.schema import Site
 
-AFTERMATH_S = 5.0
 NOISE_BLOCK = 256
+DECK_FIGURES = ("peak_deflection_m", "oscillation_rms_m", "velocity_rms_m_s", "peak_deck_acceleration_m_s2")
 
 
 class Simulator:
@@ -31,9 +33,8 @@ class Simulator:
 
     def __init__(self, site: Site, repeat: bool = False) -> None:
         self._site, self._repeat, self._rate = site, repeat, site.sample_rate
-        self._journey, self._stated = journey_of(site), stated_masses(site, "a simulation")
-        self.on_bridge = self._journey.on_bridge(site.bridge.length)
-        self.duration = self.on_bridge[1] + AFTERMATH_S
+        self._stated, profile = stated_masses(site, "a simulation"), measured_profile(site)
+        self._journey, self.on_bridge, self.duration = itinerary(site, profile)
         self._ticks = math.floor(self.duration * self._rate) + 1
         if self._ticks > MAX_SIMULATED_SAMPLES:
             raise InputError(
@@ -41,7 +42,8 @@ class Simulator:
                 f"{MAX_SIMULATED_SAMPLES:,} samples; raise the speed or lower sample_rate"
             )
         self._loads, self._noise, chance = np.random.default_rng(site.simulation.seed).spawn(3)
-        self.plant, self._faults = Plant(site), Faults(site, chance)
+        self.road = road_of(site, profile, self._journey, self.on_bridge[1], self.duration)
+        self.plant, self._faults = Plant(site, self.road), Faults(site, chance)
         self._link = CommandLink(len(site.actuators), site.simulation.delay, 1 / self._rate)
         unreported = [0.0 if actuator.feedback else np.nan for actuator in site.actuators]
         self._noise_scale = np.array([gauge.noise for gauge in site.gauges] + unreported)
@@ -59,7 +61,7 @@ class Simulator:
 
     @property
     def warnings(self) -> list[str]:
-        warnings = []
+        warnings = [*self.road.warnings, *self.plant.warnings]
         if self.on_bridge[0] < 0:
             warnings.append(
                 "the train starts on the bridge, so its load arrives as a blow; lower passage.start"
@@ -93,6 +95,28 @@ class Simulator:
             self._send_train()
         if not self.done:
             self._measure()
+
+    def run_open_loop(self) -> tuple[Stretch, Floats]:
+        """The whole passage in one call, without commands or faults: its samples, and the true outputs.
+
+        It takes the place of every `read` and `advance`, and gives the same numbers.
+        """
+        assert not (self._tick or self._repeat or self._faults)
+        plant, (first,) = self.plant, self.read()
+        gauges, points, actuators = (
+            len(plant.gauges),
+            len(plant.gauges) + len(plant.outputs),
+            len(plant.strokes),
+        )
+        rows = plant.run(self._ticks - 1)
+        self._history[:, : rows.shape[1] - points] = rows[:, points:]
+        later = self._noise.standard_normal((max(self._ticks - NOISE_BLOCK, 0), len(self._noise_scale)))
+        noise = np.vstack([self._draws, later * self._noise_scale])[: self._ticks]
+        values = np.pad(rows[:, :gauges], ((0, 0), (0, actuators))) + noise
+        last = (self._ticks - 1) / self._rate
+        triggers = (*first.triggers, *(trigger for trigger in self._triggers if trigger[1] <= last))
+        self._tick, self.t = self._ticks, self._ticks / self._rate
+        return Stretch(0.0, self._rate, values, triggers), rows[:, gauges:points]
 
     def figures(self) -> dict[str, Any]:
         """The truth about the last complete passage, or about the first one so far."""
@@ -137,10 +161,17 @@ class Simulator:
     def _figures(self, ticks: int) -> dict[str, Any]:
         points, record = len(self.plant.deck), self.plant.record
         displacement, velocity, strokes = np.split(self._history[:ticks], [points, 2 * points], axis=1)
-        coach_time = models.coach_length(self._site) / self._journey.speed
-        groups = self._journey.layout.groups(models.main_span(self._site))
-        return deck_figures(displacement, velocity, self._rate, self.on_bridge, coach_time) | {
-            "peak_deck_acceleration_m_s2": float(record["peak_acceleration"]),
+        deck, span = dict.fromkeys(DECK_FIGURES), 0.0
+        if self._site.has_bridge:
+            coach_time, span = (
+                models.coach_length(self._site) / self._journey.speed,
+                models.main_span(self._site),
+            )
+            deck = deck_figures(displacement, velocity, self._rate, self.on_bridge, coach_time)
+            deck["peak_deck_acceleration_m_s2"] = float(record["peak_acceleration"])
+        groups = self._journey.layout.groups(span)
+        return deck | {
+            "least_contact_force_n": float(record["least_force"]),
             "peak_stroke_m": float(np.abs(strokes).max(initial=0)),
             "peak_stroke_rate_m_s": float(record["peak_rate"]),
             "final_stroke_m": float(np.abs(strokes[-1]).max(initial=0)),

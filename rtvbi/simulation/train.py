@@ -49,19 +49,36 @@ class Journey:
         later = 2 * beyond / (self.speed + np.sqrt(np.where(square > 0, square, np.nan)))
         return (travel - beyond) / self.speed + later
 
+    def speed_at(self, t: float) -> float:
+        return max(self.speed + self.acceleration * max(t - self.accelerates_from, 0.0), 0.0)
+
+    def route(self, t: float) -> tuple[float, float]:
+        """The lowest and the highest position that any axle has until time `t`."""
+        travel = self.speed * t
+        if self.acceleration and t > self.accelerates_from:
+            gained = (self.speed_at(t) ** 2 - self.speed**2) / (2 * self.acceleration)
+            travel = self.speed * self.accelerates_from + gained
+        ends = self.start + self.direction * np.array([-self.layout.offsets[-1], travel])
+        return float(ends.min()), float(ends.max())
+
     def on_bridge(self, length: float) -> tuple[float, float]:
         """When the first axle enters and the last one leaves."""
         near, far = (0.0, length)[:: self.direction]
         return float(self.times_at(near)[0]), float(self.times_at(far)[-1])
 
 
-def journey_of(site: Site) -> Journey:
-    passage, layout, length = site.passage, layout_of(site), site.bridge.length
+def journey_of(site: Site, usual_start: float = 0.0) -> Journey:
+    """Without a bridge, the vehicle starts at `passage.start`, or at `usual_start`."""
+    passage, layout = site.passage, layout_of(site)
     if layout is None:
         raise InputError("vehicle: a simulation needs a [vehicle] table")
     if passage is None:
         raise InputError('passage: a simulation needs a speed, such as --set "passage.speed=80 km/h"')
-    start = passage.start
+    start, motion = passage.start, (passage.speed, passage.acceleration, passage.accelerates_from)
+    if not site.has_bridge:
+        direction = -1 if passage.direction == "reverse" else 1
+        return Journey(layout, usual_start if start is None else start, direction, *motion)
+    length = site.bridge.length
     backwards = passage.direction == "reverse" if passage.direction else (start or 0) >= length
     if start is None:
         places = [0.0, length, *(gate.at for gate in site.gates)]
@@ -69,7 +86,7 @@ def journey_of(site: Site) -> Journey:
     elif start <= 0 if backwards else start >= length:
         start = length - start  # as far from the other end
     direction = -1 if backwards else 1
-    journey = Journey(layout, start, direction, passage.speed, passage.acceleration, passage.accelerates_from)
+    journey = Journey(layout, start, direction, *motion)
     if np.isnan(journey.on_bridge(length)).any():
         raise InputError("passage.acceleration: the train would stop before it has left the bridge")
     return journey

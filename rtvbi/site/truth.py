@@ -53,7 +53,7 @@ class Track(Table):
         if (self.profile is None) == (self.spectrum is None):
             raise ValueError(f"give exactly one of profile (a file) and spectrum ({', '.join(GRADES)})")
         of_file = ("column", "distance_column", "unit", "distance_unit", "origin")
-        for key in of_file if self.spectrum else ("grade", "wavelengths", "seed"):
+        for key in of_file if self.spectrum else ("grade", "wavelengths", "seed", "between"):
             if getattr(self, key) is not None:
                 raise Conflict(key, f"does not apply to a {'spectrum' if self.spectrum else 'profile'}")
         if self.spectrum and str(self.grade) not in GRADES[self.spectrum]:

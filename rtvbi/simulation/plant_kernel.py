@@ -1,0 +1,190 @@
+"""The coupled bridge, vehicle and actuators, stepped in compiled code.
+
+Each step predicts the deck with the old contact forces, steps the vehicle onto it, and steps the deck
+again with the new forces. Cars repeat this until the forces agree.
+
+A train's sprung axle obeys z̈ + 2ζω ż + ω² z = ω² w + 2ζω ẇ, where w is the height of the deck and the
+road under it, and pushes on the deck with −m (g + z̈).
+"""
+
+from rtvbi.arrays import Floats
+from rtvbi.compiled import Box, Struct, inlined, kernel
+from rtvbi.mechanics.actuator import move
+from rtvbi.mechanics.modal import GRAVITY
+from rtvbi.mechanics.oscillator import advance
+from rtvbi.simulation.car_kernel import begin_step, rest_cars, try_cars
+from rtvbi.simulation.plant_record import (
+    CONTACT,
+    FORCE,
+    MOTION,
+    POSITION,
+    PROFILE,
+    SPEED,
+    UNDER,
+    cell,
+    deck_under,
+    on_deck,
+    place_axles,
+)
+
+TOLERANCE = 1e-8
+"""Of a contact force, as a share of the axle's weight."""
+MOST_ROUNDS = 500
+
+
+@inlined
+def _gather_forces(p: Struct) -> None:
+    for j in range(p.modes):
+        p.new_force[j] = 0.0
+    for i in range(p.axles):
+        if on_deck(p, i):
+            k, share = cell(p, p.place[i])
+            for j in range(p.modes):
+                p.new_force[j] += p.contact[i] * (p.shapes[k, j] * (1 - share) + p.shapes[k + 1, j] * share)
+
+
+@inlined
+def _try_deck(p: Struct) -> None:
+    _gather_forces(p)
+    for j in range(p.modes):
+        before, after = p.force[j] + p.push[j], p.new_force[j] + p.push[j]
+        p.trial[j], p.trial_dot[j] = advance(p.steps, j, p.eta[j], p.eta_dot[j], before, after)
+        p.trial_ddot[j] = after - p.omega[j] * (p.omega[j] * p.trial[j] + 2 * p.zeta[j] * p.trial_dot[j])
+
+
+@inlined
+def _drive(p: Struct, i: int) -> float:
+    w, w_dot, _ = deck_under(p, i)
+    return p.spring[i] * (w + p.ground[i, 0]) + p.damper[i] * (w_dot + p.ground[i, 1])
+
+
+@inlined
+def _step_axles(p: Struct) -> None:
+    for i in range(p.axles):
+        drive = _drive(p, i)
+        p.z[i], p.z_dot[i] = advance(p.axle_steps, i, p.z[i], p.z_dot[i], p.drive[i], drive)
+        p.drive[i] = drive
+        p.contact[i] = -p.mass[i] * (GRAVITY + drive - p.spring[i] * p.z[i] - p.damper[i] * p.z_dot[i])
+
+
+@inlined
+def _step_actuators(p: Struct) -> None:
+    for j in range(p.modes):
+        p.push[j] = 0.0
+    for a in range(p.actuators):
+        position, mean = move(p.drives, a, p.stroke[a], p.stroke[a] if p.jammed[a] else p.command[a])
+        p.peak_rate = max(p.peak_rate, abs(position - p.stroke[a]) / p.step)
+        p.stroke[a] = position
+        for j in range(p.modes):
+            p.push[j] += p.stroke_input[j, a] * mean
+
+
+@inlined
+def _accelerations(p: Struct) -> None:
+    for j in range(p.modes):
+        force = p.force[j] - p.omega[j] * (p.omega[j] * p.eta[j] + 2 * p.zeta[j] * p.eta_dot[j])
+        for a in range(p.actuators):
+            force += p.stroke_input[j, a] * p.stroke[a]
+        p.eta_ddot[j] = force
+    for n in range(p.deck_start, p.probes):
+        felt = 0.0
+        for j in range(p.felt_modes):
+            felt += p.probe_shapes[n, j] * p.eta_ddot[j]
+        p.peak_acceleration = max(p.peak_acceleration, abs(felt))
+
+
+@inlined
+def _read_probes(p: Struct) -> None:
+    for n in range(p.probes):
+        value = rate = 0.0
+        for j in range(p.modes):
+            value += p.probe_shapes[n, j] * (p.eta_ddot[j] if p.accelerometer[n] else p.eta[j])
+            rate += p.probe_shapes[n, j] * p.eta_dot[j]
+        for a in range(p.actuators):
+            value += p.stroke_residual[n, a] * p.stroke[a]
+        p.value[n], p.rate[n] = value, rate
+    for i in range(p.axles):
+        if on_deck(p, i):
+            k, share = cell(p, p.place[i])
+            for n in range(p.probes):
+                residual = p.load_residual[k, n] * (1 - share) + p.load_residual[k + 1, n] * share
+                p.value[n] += p.contact[i] * residual
+
+
+@inlined
+def _read_on_board(p: Struct) -> None:
+    for n in range(p.deck_start):
+        reads, i = p.reads[n], p.read_axle[n]
+        if reads == MOTION:
+            value = 0.0
+            for order in range(3):
+                for k in range(p.free + p.wheels):
+                    value += p.readings[n, order, k] * p.motion[i // p.wheels, order, k]
+            p.value[n] = value
+        elif reads == FORCE:
+            p.value[n] = -p.contact[i]
+        elif reads == PROFILE:
+            p.value[n] = p.ground[i, 0]
+        elif reads in (CONTACT, UNDER):
+            p.value[n] = deck_under(p, i)[0] + (p.ground[i, 0] if reads == CONTACT else 0.0)
+        elif reads == POSITION:
+            p.value[n] = p.place[0]
+        elif reads == SPEED:
+            p.value[n] = abs(p.x_dot)
+
+
+@inlined
+def _step_cars(p: Struct) -> None:
+    relaxation = begin_step(p)
+    for turn in range(MOST_ROUNDS):
+        miss = try_cars(p, relaxation, turn == 0)
+        _try_deck(p)
+        if miss < TOLERANCE:
+            return
+    p.unsettled += 1
+
+
+@inlined
+def _watch_wheels(p: Struct) -> None:
+    for i in range(p.axles):
+        if -p.contact[i] < p.least_force:
+            p.least_force = -p.contact[i]
+            if p.least_force < 0 and not p.lift_axle:
+                p.lift_axle, p.lift_time = i + 1, p.time
+
+
+@kernel
+def settle(box: Box, road: Floats) -> None:
+    """Put the vehicle at its start, at rest in static equilibrium."""
+    p = box[0]
+    place_axles(p, road)
+    rest_cars(p)
+    if p.sprung:
+        for i in range(p.axles):
+            p.z[i], p.z_dot[i], p.drive[i] = p.ground[i, 0], 0.0, _drive(p, i)
+    _read_on_board(p)
+
+
+@kernel
+def run(box: Box, road: Floats, rows: Floats) -> None:
+    """One sample period for each row. A row with room takes the probes, then the deck's velocities."""
+    p = box[0]
+    for row in range(len(rows)):
+        for _ in range(p.substeps):
+            p.time += p.step
+            place_axles(p, road)
+            _step_actuators(p)
+            _try_deck(p)
+            if p.cars:
+                _step_cars(p)
+            elif p.sprung:
+                _step_axles(p)
+                _try_deck(p)
+            for j in range(p.modes):
+                p.eta[j], p.eta_dot[j], p.force[j] = p.trial[j], p.trial_dot[j], p.new_force[j]
+            _accelerations(p)
+            _watch_wheels(p)
+        _read_probes(p)
+        _read_on_board(p)
+        for n in range(rows.shape[1]):
+            rows[row, n] = p.value[n] if n < p.probes else p.rate[n - p.probes + p.deck_start]
