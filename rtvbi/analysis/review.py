@@ -7,7 +7,9 @@ import numpy as np
 from rtvbi.analysis.estimability import estimability
 from rtvbi.control.design import design_for
 from rtvbi.control.plan import preview
+from rtvbi.errors import InputError
 from rtvbi.mechanics.vehicle import Vehicle
+from rtvbi.simulation.road import measured_profile
 from rtvbi.site import models
 from rtvbi.site.devices import OF_TRAVEL
 from rtvbi.site.onboard import vehicle_of
@@ -41,6 +43,10 @@ def check(site: Site) -> dict[str, Any]:
             "axle_loads_n": car.static_loads.tolist(),
         }
         result["warnings"] += _vehicle_warnings(site, car, result["frequencies_hz"])
+    try:
+        measured_profile(site)
+    except InputError as error:  # only the simulator needs it
+        result["warnings"].append(str(error))
     return result
 
 

@@ -30,7 +30,9 @@ def with_train(site: Site, train: str, speed: float) -> Site:
     hslm = {"kind": "hslm", "type": train, "suspension": suspension}
     vehicle = site.vehicle if train == OWN_TRAIN else Hslm.model_validate(hslm)
     passage = (site.passage or Passage(speed=speed)).model_copy(update={"speed": speed, "acceleration": 0.0})
-    return site.model_copy(update={"vehicle": vehicle, "passage": passage})
+    # Sensors on board stay with their own vehicle, and moving forces do not feel the track.
+    track = site.track if train == OWN_TRAIN or suspension else None
+    return site.on_deck().model_copy(update={"vehicle": vehicle, "passage": passage, "track": track})
 
 
 def _case(job: tuple[Site, str, float]) -> dict[str, Any]:
@@ -52,6 +54,8 @@ def sweep(
     site: Site, trains: Sequence[str], speeds: Sequence[float], progress: Callable[[str], None]
 ) -> dict[str, Any]:
     """What `rtvbi sweep --json` prints."""
+    if not site.has_bridge:
+        raise InputError("bridge: a sweep judges the deck's acceleration, so it needs a [bridge] table")
     if not 0 < len(trains) * len(speeds) <= MOST_CASES:
         raise InputError(f"a sweep takes 1 to {MOST_CASES} cases, not {len(trains) * len(speeds)}")
     for train in trains:  # refuse bad input before the long work

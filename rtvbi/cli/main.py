@@ -17,6 +17,7 @@ COMMANDS = (
     "simulate",
     "estimate",
     "calibrate",
+    "iri",
     "sweep",
     "reproduce",
     "run",

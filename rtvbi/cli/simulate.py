@@ -24,7 +24,8 @@ def command(
     from rtvbi.site.load import load_site
 
     loaded = load_site(site, overrides or ())
-    check_output(output, site)
+    profile = loaded.track and loaded.track.profile
+    check_output(output, site, *([Path(profile)] if profile else []))
     with working("Simulating"):
         from rtvbi.analysis.closed_loop import simulate
 
@@ -41,6 +42,7 @@ def _describe(out: Console, result: dict[str, Any]) -> None:
         ("Oscillation (RMS)", "oscillation_rms_m", 1e3, "mm"),
         ("Velocity (RMS)", "velocity_rms_m_s", 1e3, "mm/s"),
         ("Peak stroke", "peak_stroke_m", 1e3, "mm"),
+        ("Least contact force", "least_contact_force_n", 1e-3, "kN"),
         ("True mean axle mass", "true_mean_axle_mass_kg", 1e-3, "t"),
     )
     for label, key, scale, unit in rows:

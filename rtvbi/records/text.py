@@ -13,7 +13,7 @@ SIGNATURES = {
     b"PK\x03\x04": "a workbook or a zip archive",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
     b"\x1f\x8b": "compressed with gzip",
-    b"MATLAB 5.0": "a MATLAB file",
+    b"MATLAB 5.0": "a damaged or piped MATLAB file",
     b"MATLAB 7.3": "a MATLAB file",
     b"    -1\n": "a universal file (UFF)",
     b"    -1\r": "a universal file (UFF)",
