@@ -8,7 +8,7 @@ from typing import Any
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
-from tomlkit.items import Comment, InlineTable, Item, Table, Trivia, Whitespace
+from tomlkit.items import AoT, Comment, InlineTable, Item, Table, Trivia, Whitespace
 
 from rtvbi.errors import InputError
 
@@ -70,6 +70,10 @@ def set_key(document: MutableMapping[str, Any], keys: Sequence[str], value: Any)
             _add(parent, slot, value)
     elif value is None:
         _delete(parent, slot)
+    elif isinstance(parent, AoT):
+        if not isinstance(value, MutableMapping):
+            raise InputError("an entry of this list is a table, such as {name = ..., measures = ...}")
+        parent[int(slot)] = tomlkit.item(value.unwrap() if isinstance(value, Item) else value)
     elif not _same(parent[slot], value):
         parent[slot] = value
 

@@ -18,7 +18,13 @@ def vehicle_of(site: Site) -> Car:
             axle = Axle(0.0, v.axle_mass, v.spring, v.damper, v.tyre_spring, v.tyre_damper)
             return vehicles.quarter_car(v.mass, axle)
         case HalfCar() as v:
-            return vehicles.half_car(v.mass, v.pitch_inertia, [Axle(**dict(axle)) for axle in v.axles])
+            car = vehicles.half_car(v.mass, v.pitch_inertia, [Axle(**dict(axle)) for axle in v.axles])
+            if car.static_loads.min() <= 0:
+                raise InputError(
+                    f"vehicle.axles[{car.static_loads.argmin() + 1}]: would be off the ground at rest; "
+                    "check the offsets and the springs"
+                )
+            return car
         case RailCars() as v:
             bodies = Body(**dict(v.body)), Body(**dict(v.bogie))
             links = Link(**dict(v.primary)), Link(**dict(v.secondary))

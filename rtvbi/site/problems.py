@@ -65,7 +65,11 @@ def _locate(schema: type[BaseModel], location: tuple[str | int, ...]) -> tuple[s
         if isinstance(part, int):
             key += f"[{part + 1}]"
             continue
-        tagged = [t for t in tables if len(tables) > 1 and part in typing.get_args(t.model_fields["kind"].annotation)]
+        tagged = [
+            t
+            for t in tables
+            if len(tables) > 1 and part in typing.get_args(t.model_fields["kind"].annotation)
+        ]
         if tagged:  # pydantic inserts a union's tag into the path
             tables = tagged
             continue
