@@ -32,3 +32,46 @@ def cli():
         return json.loads(done.stdout) if "--json" in arguments and status == 0 else done
 
     return run
+
+
+@pytest.fixture(scope="session")
+def example():
+    """Load a shipped example site, with overrides."""
+    from rtvbi.site.examples import example_path
+    from rtvbi.site.load import load_site
+
+    return lambda name, *overrides: load_site(example_path(name), overrides)
+
+
+@pytest.fixture(scope="session")
+def beam():
+    """A 25 m span under a short freight train, with triggers. Keywords replace whole tables."""
+    from rtvbi.site.schema import Site
+
+    def build(**tables):
+        wagons = [16.0 * wagon + axle for wagon in range(5) for axle in (0, 2, 10, 12)]
+        document = {
+            "name": "beam",
+            "sample_rate": 500,
+            "bridge": {
+                "kind": "beam",
+                "spans": [25],
+                "stiffness": 5e10,
+                "mass_per_length": 12e3,
+                "damping": 0.02,
+            },
+            "vehicle": {"kind": "axles", "offsets": wagons, "loads": [180e3] * 20, "bogies": [2] * 10},
+            "passage": {"speed": 40},
+            "simulation": {"load_scatter": 0.1, "seed": 3},
+            "sensor": [
+                {"name": "mid", "measures": "displacement", "at": 12.5, "noise": 2e-5},
+                {"name": "quarter", "measures": "displacement", "at": 6.25, "noise": 2e-5},
+                {"name": "far", "measures": "axle_trigger", "at": -20},
+                {"name": "near", "measures": "axle_trigger", "at": -10},
+            ],
+        }
+        return Site.model_validate(
+            {key: table for key, table in (document | tables).items() if table is not None}
+        )
+
+    return build

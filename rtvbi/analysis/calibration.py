@@ -44,6 +44,8 @@ class _Fit(NamedTuple):
 
 
 def calibrate(site: Site, record: str | Path) -> Calibration:
+    if site.on_board:
+        raise InputError("sensor: calibration needs sensors on the bridge; for a vehicle's, use identify")
     stated_masses(site, "calibration")
     if all(gauge.measures in ("acceleration", "stress") for gauge in site.gauges):
         raise InputError("sensor: calibration needs a displacement or strain sensor to see the stiffness")

@@ -87,7 +87,7 @@ def _best(
 def _objections(model: BridgeModel, signals: Signals, weights: Weights) -> Iterator[str]:
     crossing, mean = weights.crossing, weights.masses.mean()
     own, doubt = weights.agreement.T
-    backwards = (own < -3 * doubt) & (own < -0.2 * np.abs(own[np.argmin(doubt)]))
+    backwards = (own < -5 * doubt) & (own < -0.2 * np.abs(own[np.argmin(doubt)]))
     if backwards.any():
         names = ", ".join(model.site.gauges[c].name for c in signals.gauges[backwards])
         yield f"the sign of {names} is reversed: the deck would rise under load; change the sign of `gain`"

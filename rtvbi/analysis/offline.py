@@ -9,7 +9,7 @@ import numpy as np
 
 from rtvbi.analysis.passage import PassageAnalyst, passage_warnings
 from rtvbi.arrays import Floats
-from rtvbi.estimation.bridge import BridgeEstimator
+from rtvbi.estimation.choice import estimator_for
 from rtvbi.records.stream import Stretch
 from rtvbi.records.writer import Column, write_record
 from rtvbi.site.readings import read_samples
@@ -22,37 +22,37 @@ class Estimate:
     """What `rtvbi estimate --json` prints."""
     time: Floats
     series: dict[str, Floats]
-    """From the live filter: each output and its `_sd`, `mean_axle_mass_kg` and `mean_axle_mass_sd_kg`."""
-    site: Site
+    """Each output and its `_sd`, and what else `Loop.estimates` gives for the site. NaN where not known."""
+    units: dict[str, str]
 
     def write(self, path: str | Path) -> None:
         """As CSV."""
-        units = [output.si_unit for output in self.site.outputs for _ in range(2)]
-        names = [*list(self.series)[:-2], "mean_axle_mass", "mean_axle_mass_sd"]
-        columns = zip(names, [*units, "kg", "kg"], self.series.values(), strict=True)
-        write_record(path, self.time, [Column(*column) for column in columns])
+        names = {"mean_axle_mass_kg": "mean_axle_mass", "mean_axle_mass_sd_kg": "mean_axle_mass_sd"}
+        write_record(
+            path, self.time, [Column(names.get(n, n), self.units[n], v) for n, v in self.series.items()]
+        )
 
 
-def estimate(site: Site, record: str | Path) -> Estimate:
+def estimate(site: Site, record: str | Path, *, smooth: bool = False) -> Estimate:
+    """With `smooth`, for sensors on a vehicle, each estimate also draws on the samples after it."""
     readings = read_samples(site, record)
-    result = estimate_stretches(site, readings.stretches)
+    result = estimate_stretches(site, readings.stretches, smooth)
     result.summary["warnings"][:0] = readings.warnings
     return result
 
 
-def estimate_stretches(site: Site, stretches: Sequence[Stretch]) -> Estimate:
-    analyst = PassageAnalyst(site)
-    estimator = BridgeEstimator(analyst.model)
+def estimate_stretches(site: Site, stretches: Sequence[Stretch], smooth: bool = False) -> Estimate:
+    estimator, analyst = estimator_for(site, smooth), PassageAnalyst(site)
     results, passages, warnings = [], [], []
     for stretch in stretches:
         results.append(estimator.run(stretch))
         passages += list(filter(None, map(analyst.analyse, estimator.captures)))
         estimator.captures.clear()
-        warnings += [
-            f"sensor {name} is {fault}" for name, fault in estimator.channel_health().items() if fault != "ok"
-        ]
+        health = estimator.channel_health()
+        warnings += [f"sensor {name} is {fault}" for name, fault in health.items() if fault != "ok"]
+    warnings += estimator.warnings + (
+        passage_warnings(passages) if site.has_bridge or not site.on_board else []
+    )
     time = np.concatenate([s.start + np.arange(len(s.values)) / s.rate for s in stretches])
     series = dict(zip(estimator.result_names, np.concatenate(results).T, strict=True))
-    return Estimate(
-        {"passages": passages, "warnings": warnings + passage_warnings(passages)}, time, series, site
-    )
+    return Estimate({"passages": passages, "warnings": warnings}, time, series, estimator.result_units)

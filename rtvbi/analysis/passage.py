@@ -30,7 +30,9 @@ MISFIT_SHARE = 0.5
 """The share of what the model leaves unexplained that may be an error of scale."""
 EXACT_MISFIT = 0.005
 """The fit leaves this much even when the model is the bridge."""
-SUSPENSION_DOUBT = (0.3, 0.5)
+FIT_ERROR = 0.001
+"""From the fit's own shortcuts: few bins, a grid of cells, a free decay that wraps around."""
+SUSPENSION_DOUBT = (0.45, 0.6)
 """The share of the suspension's effect that is in doubt: when the site states it, and when it does not."""
 
 
@@ -38,16 +40,18 @@ class PassageAnalyst:
     """Give it a site's passages in order: it follows the bridge's stiffness from one to the next."""
 
     def __init__(self, site: Site) -> None:
-        self._site, self.model = site, BridgeModel(site)
-        self._frequency = float(self.model.bridge.omega[0] / (2 * np.pi))
-        bridge = site.bridge
-        self._stiffness = StiffnessTracker(
-            self._frequency, bridge.stiffness_uncertainty, bridge.mass_uncertainty or 0
-        )
+        self._site = site
+        if site.has_bridge and not site.on_board:
+            self.model, bridge = BridgeModel(site), site.bridge
+            self._frequency = float(self.model.bridge.omega[0] / (2 * np.pi))
+            doubts = bridge.stiffness_uncertainty, bridge.mass_uncertainty or 0
+            self._stiffness = StiffnessTracker(self._frequency, *doubts)
 
     def analyse(self, capture: Capture) -> dict[str, Any] | None:
         """None if nothing crossed the bridge. What cannot be told is None, and `withheld` says why."""
         result: dict[str, Any] = dict.fromkeys(KEYS)
+        if capture.summary is not None:
+            return result | capture.summary
         result["warnings"] = [f"sensor {name} was {fault}" for name, fault in capture.faults.items()]
         self._stiffness.move_to(capture.start)
         sees_load = not self.model.bridge.accelerometer[: self.model.gauges].all()
@@ -106,7 +110,7 @@ class PassageAnalyst:
         if bridge.mass_uncertainty is None:  # a model that misses the signals may miss the bridge's mass too
             variance = max(variance, min(4 * _inexactness(weights), bridge.stiffness_uncertainty) ** 2)
         suspension = SUSPENSION_DOUBT[not stated] * weights.suspension_effect
-        return variance + (MISFIT_SHARE * weights.misfit) ** 2 + suspension**2
+        return variance + (MISFIT_SHARE * weights.misfit) ** 2 + suspension**2 + FIT_ERROR**2
 
     def _masses(self, weights: Weights) -> dict[str, Any]:
         masses, groups = weights.masses, weights.crossing.layout.groups(models.main_span(self._site))
@@ -167,12 +171,10 @@ def _timing(crossing: Crossing) -> dict[str, Any]:
 def passage_warnings(passages: list[dict[str, Any]]) -> list[str]:
     """What a user must know of these passages, for a command's list of warnings."""
     if not passages:
-        return ["no passage was found: the sensors show no load and the triggers no train"]
-    return [
-        f"passage {number}: {text}"
-        for number, passage in enumerate(passages, 1)
-        for text in [
-            *([f"no weight: {passage['withheld']}"] if passage["withheld"] else []),
-            *passage["warnings"],
-        ]
-    ]
+        return ["no passage was found: nothing in the record shows a train or a crossing"]
+    warnings = []
+    for number, passage in enumerate(passages, 1):
+        if passage["withheld"] and "envelope" not in passage:  # on board, no weight is expected
+            warnings.append(f"passage {number}: no weight: {passage['withheld']}")
+        warnings += [f"passage {number}: {text}" for text in passage["warnings"]]
+    return warnings

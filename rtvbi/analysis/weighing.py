@@ -127,6 +127,10 @@ class _Fit:
 
     def agreement(self, unit: Complexes) -> Floats:
         weight = self._count / self.variance
+        offset = self.spectra.offset[:, None]  # the part that a wrong zero could imitate does not count
+        unit = unit - offset * np.sum(weight * (offset.conj() * unit).real, 0) / np.sum(
+            weight * abs(offset) ** 2, 0
+        )
         information = np.sum(weight * np.abs(unit) ** 2, axis=0) + 1e-300
         data = self.spectra.measured
         return np.column_stack(

@@ -1,7 +1,8 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from rich.console import Console
 
 from rtvbi.cli.common import (
     JsonOption,
@@ -21,6 +22,7 @@ def command(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Write the estimates to this CSV.")
     ] = None,
+    smooth: Annotated[bool, typer.Option("--smooth", help="On board: use later samples too.")] = False,
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -35,7 +37,14 @@ def command(
     with working("Estimating"):
         from rtvbi.analysis.offline import estimate
 
-        result = estimate(loaded, record)
+        result = estimate(loaded, record, smooth=smooth)
         if output:
             result.write(output)
-    report(result.summary, as_json, lambda out, summary: describe_passages(out, summary["passages"]))
+
+    def describe(out: Console, summary: dict[str, Any]) -> None:
+        describe_passages(out, summary["passages"])
+        if result.series:
+            names = ", ".join(name for name in result.series if "_sd" not in name)
+            out.print(f"Wrote {names} to {output}." if output else f"Give -o to write {names} as CSV.")
+
+    report(result.summary, as_json, describe)

@@ -17,6 +17,7 @@ COMMANDS = (
     "simulate",
     "estimate",
     "calibrate",
+    "identify",
     "iri",
     "sweep",
     "reproduce",

@@ -14,6 +14,7 @@ def describe_passages(console: Console, passages: list[dict[str, Any]]) -> None:
             facts += [f"{passage['speed_m_s'] * 3.6:.1f} km/h", f"{passage['axles']} axles"]
         if passage["peak_deflection_m"] is not None:
             facts.append(f"peak deflection {passage['peak_deflection_m'] * 1e3:.3g} mm")
+        facts += [f"{name} peak {peak:.3g}" for name, peak in passage.get("sensor_peaks", {}).items()]
         console.print(f"Passage {number}: {', '.join(facts)}", style="bold")
         if passage["withheld"]:
             console.print(f"  no weight: {passage['withheld']}")

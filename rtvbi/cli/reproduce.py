@@ -9,7 +9,10 @@ from rich.text import Text
 from rtvbi.cli.common import JsonOption, report, working
 from rtvbi.errors import InputError
 
-PAPERS = ("zeller",)
+PAPERS = (
+    "zeller",
+    "filippitzis",
+)
 
 
 def command(

@@ -13,11 +13,12 @@ from rtvbi.control.loop_tables import controller_record
 from rtvbi.control.plan import preview
 from rtvbi.control.supervisor import ACTIVE, ARMED, DISARMED, LATCHED, REASONS, STATES, STOPPING
 from rtvbi.errors import InputError
-from rtvbi.estimation import bridge_kernel
 from rtvbi.estimation.bridge import BridgeEstimator
 from rtvbi.estimation.bridge_model import BridgeModel
+from rtvbi.estimation.choice import Estimator, estimator_for
 from rtvbi.estimation.health import FAULTS, LASTING_S
 from rtvbi.estimation.sample_clock import SampleClock, Step
+from rtvbi.mechanics.actuator import RAMP_S
 from rtvbi.records.stream import Trigger
 from rtvbi.site.schema import Site
 
@@ -31,23 +32,22 @@ class Loop:
     def __init__(
         self, site: Site, control: bool = True, armed: bool = True, *, unchecked: bool = False
     ) -> None:
-        self._site, model = site, BridgeModel(site)
-        self.controls = control and bool(site.actuators)
-        design = design_for(site) if self.controls else None
-        self._instability = design.instability if design else None
-        self.refusal = None if unchecked else self._instability
-        self.estimator = estimator = BridgeEstimator(model, design.law.tuning if design else None)
-        self.captures = estimator.captures
-        if design:
+        self._site, self.controls = site, control and bool(site.actuators) and not site.on_board
+        self._instability: str | None = None
+        self.estimator: Estimator
+        if self.controls:
+            model, design = BridgeModel(site), design_for(site)
+            self.estimator, self._instability = BridgeEstimator(model, design.law.tuning), design.instability
             self._controller = controller_record(model, design)
             self._supervisor = self._controller["supervisor"]
-            self._kernel = entry_point(loop_kernel.step, self._controller, estimator.record, 0.0)
+            self._kernel = entry_point(loop_kernel.step, self._controller, self.estimator.record, 0.0)
             self._strokes = self._controller["command"][: len(site.actuators)]
         else:
-            self._kernel = entry_point(bridge_kernel.step, estimator.record, 0.0)
-            self._strokes = np.zeros(len(site.actuators))
-        self._inbox, self._clock = estimator.inbox, SampleClock(site.sample_rate)
-        self._period, self._starved_at = self._clock.period, math.nan
+            self.estimator = estimator_for(site)
+            self._kernel, self._strokes = self.estimator.step, np.zeros(len(site.actuators))
+        self.refusal, self.captures = None if unchecked else self._instability, self.estimator.captures
+        self._inbox, self._clock = self.estimator.inbox, SampleClock(site.sample_rate)
+        self._period = self._clock.period
         if armed:
             self.arm()
 
@@ -81,7 +81,11 @@ class Loop:
     def stale(self, seconds: float) -> None:
         """No sample has come for this long."""
         self._trip(supervisor.STALE, seconds)
-        self._starved_at = self._clock.last
+        if self.controls and seconds > self._site.controller.timeout + RAMP_S:
+            # By now the actuators have gone to neutral by themselves.
+            fill(self._controller, command=0, wish=0, past=0, position=0, progress=1)
+            if self._supervisor["state"] == STOPPING:
+                self._supervisor["state"] = LATCHED if self._supervisor["reason"] else DISARMED
 
     def restart(self) -> None:
         """The sender has started again, with a new clock."""
@@ -143,7 +147,7 @@ class Loop:
         for key in ("missing_samples", "late_samples", "duplicate_samples", "clock_jumps"):
             if status[key]:
                 warnings.append(f"{key.replace('_', ' ')}: {status[key]}")
-        return warnings
+        return self.estimator.warnings + warnings
 
     def _take(self, steps: list[Step]) -> None:
         missing = sum(values is None for _, values, _ in steps) * self._period
@@ -164,8 +168,6 @@ class Loop:
         self.estimator.interrupt(last)
         if not math.isnan(last):
             self._trip(supervisor.CLOCK)
-        if self.controls and last == self._starved_at:  # the actuators have gone to neutral by themselves
-            fill(self._controller, command=0, wish=0, past=0, position=0)
 
     def _trip(self, reason: int, value: float = 0.0) -> None:
         if self.controls and self._supervisor["state"] in (ARMED, ACTIVE):

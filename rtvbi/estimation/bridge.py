@@ -1,7 +1,7 @@
 """The live estimator of a bridge's state and of the mean axle mass on it."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -26,14 +26,21 @@ class BridgeEstimator:
         self.inbox = e["inbox"][: len(site.channels)]
         self.state = e["filter"]["state"][: 2 * model.bridge.modes + 1]
         self.captures: list[Capture] = []
-        self.result_names = [output.name + suffix for output in site.outputs for suffix in ("", "_sd")]
-        self.result_names += ["mean_axle_mass_kg", "mean_axle_mass_sd_kg"]
+        self.warnings: list[str] = []
+        self.result_units = {name: o.si_unit for o in site.outputs for name in (o.name, f"{o.name}_sd")}
+        self.result_units |= {"mean_axle_mass_kg": "kg", "mean_axle_mass_sd_kg": "kg"}
+        self.result_names = list(self.result_units)
         self._results, self._motion, self._offsets = e["results"], e["motion"], e["offsets"]
         self._ring = e["ring"][: e["rows"] * len(site.channels)].reshape(-1, len(site.channels))
         self._gates, self._length = [gate.at for gate in site.gates], model.bridge.length
         self._tracker = TrainTracker(self._gates, self._length)
         self._earliest = 1
         self._work_out_results = entry_point(bridge_kernel.work_out_results, e)
+
+    @property
+    def step(self) -> Callable[[float], bool]:
+        """Takes the values in `inbox` at a time. If it returns True, call `close_passage`."""
+        return entry_point(bridge_kernel.step, self.record, 0.0)
 
     def run(self, stretch: Stretch) -> Floats:
         """Take a whole stretch. Returns a row for each sample, with the columns of `result_names`."""

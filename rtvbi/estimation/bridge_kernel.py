@@ -161,7 +161,7 @@ def _update(e: Struct) -> None:
         relaxed = value
         for a in range(e.actuators):
             relaxed -= e.stroke_static[c, a] * e.stroke[a]
-        if at_rest and h.refused[c] >= min(activity.count[c], h.spike_memory):
+        if at_rest and h.refused[c] >= min(activity.count[c] + SPIKE_SAMPLES + 1, h.spike_memory):
             forget_zero(activity, c)  # it has disagreed for longer than it ever agreed, or for a second
         if not activity.count[c]:
             learn_zero(activity, c, relaxed)

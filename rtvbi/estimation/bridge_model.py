@@ -18,6 +18,8 @@ from rtvbi.site.schema import Site
 
 LOAD_SCATTER = 0.1
 """How far an axle is from the mean, as a share of the reference axle."""
+UNKNOWN_SCATTER = 2.0
+"""The same where no trigger has told where the axles are."""
 AXLES_ON_SPAN = 4.0
 CORRELATION_PERIODS = 0.25
 """How long such an error acts in one direction, in periods of the first mode."""

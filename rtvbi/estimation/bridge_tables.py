@@ -6,7 +6,13 @@ import scipy.linalg
 from rtvbi.compiled import Struct, allocate, fill
 from rtvbi.estimation import activity, health, kalman
 from rtvbi.estimation.bridge_kernel import DECK_POINTS, ESTIMATOR, LAST_TRIGGER
-from rtvbi.estimation.bridge_model import AXLES_ON_SPAN, LOAD_SCATTER, BridgeModel, FilterTuning
+from rtvbi.estimation.bridge_model import (
+    AXLES_ON_SPAN,
+    LOAD_SCATTER,
+    UNKNOWN_SCATTER,
+    BridgeModel,
+    FilterTuning,
+)
 from rtvbi.estimation.lanes import LANES
 from rtvbi.limits import MAX_PASSAGE_S, MAX_PASSAGE_VALUES
 from rtvbi.mechanics.modal import GRAVITY, GRID
@@ -42,7 +48,7 @@ def _fill_filter(e: Struct, model: BridgeModel, tuning: FilterTuning) -> None:
     fill(e, fading=fading, uniform_variance=uniform, reference_mass=model.reference_mass)
     wander = tuning[2] if tuning else 0.0
     announced = scipy.linalg.block_diag(model.tuned_process(tuning), wander)
-    unknown = scipy.linalg.block_diag(model.process(1.0), uniform * (1 - fading**2))
+    unknown = scipy.linalg.block_diag(model.process(UNKNOWN_SCATTER), uniform * (1 - fading**2))
     for flat, process in (
         (e["processes"][0], announced),
         (e["processes"][1], unknown),
@@ -51,7 +57,9 @@ def _fill_filter(e: Struct, model: BridgeModel, tuning: FilterTuning) -> None:
         kalman.matrix(k, flat)[:] = process
     kalman.matrix(k, k["covariance"])[:] = announced / model.period
     kalman.matrix(k, e["observation"], model.probes)[:, :-1] = bridge.observation[: model.probes]
-    fill(e, noise=[model.noise(), model.noise(1.0)], steps=model.steps.packed, drives=model.drives)
+    fill(
+        e, noise=[model.noise(), model.noise(UNKNOWN_SCATTER)], steps=model.steps.packed, drives=model.drives
+    )
 
 
 def _fill_loads(e: Struct, model: BridgeModel) -> None:
@@ -76,7 +84,8 @@ def _fill_uncertainties(e: Struct, model: BridgeModel) -> None:
     errors = np.array([gauge.model_error for gauge in site.gauges]) / np.maximum(gauges, 1e-300)
     misfit = zero * weights @ np.where(weights > 0, errors, 0) ** 2
     unseen = [
-        model.load_variance(scatter)[first_output:] + misfit * outputs**2 for scatter in (LOAD_SCATTER, 1)
+        model.load_variance(scatter)[first_output:] + misfit * outputs**2
+        for scatter in (LOAD_SCATTER, UNKNOWN_SCATTER)
     ]
     # Stress is stiffness times what the other kinds of gauge measure.
     stiffness = site.bridge.stiffness_uncertainty**2
@@ -94,9 +103,8 @@ def _fill_watchers(e: Struct, model: BridgeModel) -> None:
     leeway = 3 * np.where(
         bridge.accelerometer[: model.gauges], model.reference_response[: model.gauges], change
     )
-    lasting = max(2 * health.SPIKE_SAMPLES, round(health.LASTING_S * rate))
-    fill(e["health"], leeway=leeway, lasting=lasting, previous=np.full(model.gauges, np.nan))
-    fill(e["health"], spike_memory=max(lasting, round(health.SPIKE_MEMORY_S * rate)))
+    health.set_up(e["health"], rate)
+    fill(e["health"], leeway=leeway)
     layout, rows = models.layout_of(site), MAX_PASSAGE_VALUES // len(site.channels)
     gap = np.diff(layout.offsets).max(initial=0) if layout else USUAL_GAP_M
     fill(e, rows=rows, longest=min(MAX_PASSAGE_S * rate, rows - PRE_ROLL_S * rate - 1), tail=TAIL_S * rate)

@@ -20,6 +20,8 @@ class Capture:
     """The worst fault of each gauge that had one."""
     peak_deflection: float = 0.0
     """As the live filter saw it."""
+    summary: dict[str, Any] | None = None
+    """The result itself, from an estimator that leaves nothing to analyse."""
 
     @property
     def time(self) -> Floats:
@@ -33,4 +35,12 @@ class Capture:
     def from_map(cls, data: dict[str, Any]) -> Self:
         values = np.frombuffer(data["values"], "<f8").reshape(-1, data["channels"])
         triggers = tuple((int(gate), float(t)) for gate, t in data["triggers"])
-        return cls(data["start"], data["rate"], values, triggers, data["faults"], data["peak_deflection"])
+        return cls(
+            data["start"],
+            data["rate"],
+            values,
+            triggers,
+            data["faults"],
+            data["peak_deflection"],
+            data["summary"],
+        )

@@ -7,7 +7,7 @@ the channel's own recent innovations.
 
 import math
 
-from rtvbi.compiled import Struct, inlined, struct
+from rtvbi.compiled import Struct, fill, inlined, struct
 from rtvbi.limits import MAX_SENSORS
 
 FAULTS = ("ok", "spiking", "dead", "clipped", "stuck", "biased")
@@ -22,12 +22,17 @@ LASTING_S = 0.05
 SPIKE_MEMORY_S = 1.0
 
 HEALTH = struct(
-    **dict.fromkeys(("previous", "extreme", "recent", "leeway", "test_ratio"), ("f8", MAX_SENSORS)),
+    **dict.fromkeys(("previous", "extreme", "recent", "usual", "leeway", "test_ratio"), ("f8", MAX_SENSORS)),
     **dict.fromkeys(("repeats", "usual_repeats", "changes", "unused", "refused"), ("i8", MAX_SENSORS)),
     **dict.fromkeys(("since_spike", "fault", "worst"), ("i8", MAX_SENSORS)),
     **dict.fromkeys(("lasting", "spike_memory"), "i8"),
 )
 """`leeway` is the change in one sample that a real load can cause. `worst` covers the present passage."""
+
+
+def set_up(h: Struct, rate: float) -> None:
+    lasting = max(2 * SPIKE_SAMPLES, round(LASTING_S * rate))
+    fill(h, lasting=lasting, spike_memory=max(lasting, round(SPIKE_MEMORY_S * rate)), previous=math.nan)
 
 
 @inlined
@@ -62,7 +67,7 @@ def is_alive(h: Struct, c: int, value: float, from_zero: float, should_move: boo
 def is_plausible(h: Struct, c: int, innovation: float, variance: float, insist: bool) -> bool:
     """The innovation test. `insist` passes it regardless."""
     square = innovation * innovation
-    h.test_ratio[c] = square / (GATE**2 * variance + 4 * h.recent[c] + h.leeway[c] ** 2)
+    h.test_ratio[c] = square / (GATE**2 * max(variance, h.usual[c]) + 4 * h.recent[c] + h.leeway[c] ** 2)
     if h.test_ratio[c] > 1 and not (insist and h.test_ratio[c] < 1e12):
         h.unused[c] += 1
         h.refused[c] += 1
@@ -70,6 +75,7 @@ def is_plausible(h: Struct, c: int, innovation: float, variance: float, insist: 
         _flag(h, c, SPIKING if h.refused[c] < h.lasting else BIASED)
         return False
     h.recent[c] = max(square, 0.95 * h.recent[c] + 1e-300)
+    h.usual[c] += (square - h.usual[c]) / min(h.changes[c] + 1, h.spike_memory) + 1e-300
     h.unused[c] = h.refused[c] = 0
     if h.fault[c] != OK:
         h.since_spike[c] += 1

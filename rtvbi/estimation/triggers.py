@@ -38,14 +38,10 @@ def fit_speed(pairs: Sequence[tuple[float, float]]) -> tuple[float, float, float
 class Train:
     """The axles that follow from one guess at direction and speed."""
 
-    def __init__(
-        self, gates: Sequence[float], length: float, direction: int, speed: float, epoch: float
-    ) -> None:
+    def __init__(self, places: dict[int, float], direction: int, speed: float, epoch: float) -> None:
         self.direction, self.epoch, self.speed, self.acceleration = direction, epoch, speed, 0.0
-        places = {gate: at if direction > 0 else length - at for gate, at in enumerate(gates)}
-        upstream = {gate: place for gate, place in places.items() if place <= 0}
-        self.places = upstream if len(set(upstream.values())) > 1 else places
-        """The gates in use. Those beyond the bridge add nothing to two before it."""
+        self.places = places
+        """Of the gates in use."""
         self.first_place = min(self.places.values())
         self.pairs: list[tuple[float, float]] = []
         self.seen_by: list[set[int]] = []
@@ -117,6 +113,7 @@ class Train:
         before = float(self._times[axle])
         if distance > 0 and t > before:
             self.score += 1 / (1 + (100 * error / distance) ** 2)
+            self.oddities += error > 0.02 * distance
             self.pairs.append(((t + before) / 2, float(distance / (t - before))))
             self._times[axle], self._places[axle] = t, self.places[gate]
             self.epoch, self.speed, self.acceleration = fit_speed(self.pairs[-SPEED_PAIRS:])
@@ -141,7 +138,8 @@ class TrainTracker:
                 return
         elif all(self._gates[other] == self._gates[gate] for other, _ in self.events):
             return
-        self._search()
+        if len(self.events) <= 2 * SEARCH_EVENTS:
+            self._search()
 
     def _search(self) -> None:
         firsts: dict[int, list[float]] = {}
@@ -153,12 +151,20 @@ class TrainTracker:
                 lag, distance = firsts[b][j] - firsts[a][i], self._gates[b] - self._gates[a]
                 if lag > 0 and SPEEDS[0] <= abs(distance) / lag <= SPEEDS[1]:
                     guesses.append((i + j, distance / lag))
-        for skipped, velocity in sorted(guesses)[: 1 if self.train is None else None]:
-            train = Train(
-                self._gates, self._length, 1 if velocity > 0 else -1, abs(velocity), self.events[0][1]
-            )
+        first_only = self.train is None
+        for skipped, velocity in sorted(guesses):
+            direction = 1 if velocity > 0 else -1
+            train = Train(self._places(direction, set(firsts)), direction, abs(velocity), self.events[0][1])
             train.score = -0.2 * skipped
             for event in self.events:
                 train.add(*event)
             if train.pairs and (self.train is None or train.score > self.train.score):
                 self.train = train
+                if first_only and not train.oddities:
+                    return
+
+    def _places(self, direction: int, fired: set[int]) -> dict[int, float]:
+        """Gates beyond the bridge add nothing to two that work before it."""
+        places = {gate: at if direction > 0 else self._length - at for gate, at in enumerate(self._gates)}
+        upstream = {gate: place for gate, place in places.items() if place <= 0}
+        return upstream if len({upstream[gate] for gate in fired & upstream.keys()}) > 1 else places

@@ -9,7 +9,7 @@ from rtvbi.errors import InputError
 from rtvbi.site import placement
 from rtvbi.site.bridges import Beam, Frame
 from rtvbi.site.devices import Actuator, Output, Sensor
-from rtvbi.site.fields import POSITIVE, Conflict, Count, Duration, Frequency, Share, Table, quantity
+from rtvbi.site.fields import POSITIVE, Conflict, Count, Duration, Frequency, Position, Share, Table, quantity
 from rtvbi.site.service import Network
 from rtvbi.site.truth import TRIGGER_FAULTS, Fault, Passage, Simulation, Track
 from rtvbi.site.vehicles import AnyVehicle
@@ -24,7 +24,9 @@ class RecordSettings(Table):
 class EstimatorSettings(Table):
     modes: Annotated[Count, Field(le=limits.MAX_ESTIMATOR_MODES)] | None = None
     track_frequency: bool = True
-    lag: Duration | None = None
+    lag: Annotated[Duration, Field(le=30)] | None = None
+    start: Position | None = None
+    residual: Literal["height", "acceleration"] = "height"
 
 
 class ControllerSettings(Table):

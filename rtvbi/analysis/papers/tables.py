@@ -7,7 +7,7 @@ Study = dict[str, Any]
 
 
 def study(key: str, title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]], note: str) -> Study:
-    """A cell is a number, a text, or None where the paper prints no figure. `note` explains the differences."""
+    """A cell is a number, a text, or None where the paper prints no figure. `note` explains differences."""
     return {
         "key": key,
         "title": title,

@@ -50,10 +50,10 @@ def _disturbance_models() -> Study:
         "Five disturbance models in the paper's filter: RMS error of the nodes' motion, over that of case 2",
         ("case", "paper", "here", "here (mm)"),
         rows,
-        "The paper's two findings hold: ignoring the load is far worse than any model of it, and the axles' "
-        "weights do better than the full train model. The sizes differ because the paper gives no sections, "
-        "so this bridge is a reconstruction, and does not say which coordinates its process noise or its "
-        "error are in. Case 5 pays here for axles that scatter by ±10 %.",
+        "The paper's two findings hold: ignoring the load is far worse than any model of it, and the axles'"
+        " weights do better than the full train model. The sizes differ because the paper gives no "
+        "sections, so this bridge is a reconstruction, and does not say which coordinates its process noise"
+        " or its error are in. Case 5 pays here for axles that scatter by ±10 %.",
     )
 
 
@@ -71,9 +71,10 @@ def _bound() -> Study:
         ("figure", "paper", "paper's filter here", "ours"),
         rows,
         (
-            "The paper plots the bound and prints no value. The bound holds at the end of the passage; the RMS "
-            "errors include its beginning. The paper's filter lets the mass wander, so it follows the sensors' "
-            "noise. About 0.003 MN of the force error is the axles' scatter, which no mean mass can remove."
+            "The paper plots the bound and prints no value. The bound holds at the end of the passage; the "
+            "RMS errors include its beginning. The paper's filter lets the mass wander, so it follows the "
+            "sensors' noise. About 0.003 MN of the force error is the axles' scatter, which no mean mass "
+            "can remove."
         ),
     )
 
@@ -82,7 +83,7 @@ def _parameter_case(case: tuple[int, int, int]) -> list[float]:
     cars, tonnes, speed = case
     site = _site(f"passage.speed={speed}")
     offsets = hslm_layout("A1", cars - END_CARS).offsets.tolist()
-    loads, suspension = [1e3 * tonnes * GRAVITY] * len(offsets), site.vehicle and site.vehicle.suspension
+    loads, suspension = [1e3 * tonnes * GRAVITY] * len(offsets), getattr(site.vehicle, "suspension", None)
     vehicle = Axles(kind="axles", offsets=offsets, loads=loads, suspension=suspension)
     bound, theirs, ours = estimation_errors(site.model_copy(update={"vehicle": vehicle}))
     errors = np.column_stack([theirs, ours]) * np.array([100, 1e-3, 1e3, 1e3])[:, None]
@@ -98,9 +99,9 @@ def _parameter_study() -> Study:
         "36 trains: the bound, and RMS errors with the paper's filter settings and with ours",
         ("cars", "axle t", "m/s", "bound %", *errors),
         on_all_cores(_parameter_case, list(product(CARS, TONNES, SPEEDS))),
-        "The paper plots these only. As there, heavier and longer trains lower the bound, and all errors keep "
-        "their order of magnitude. The paper's bound also falls with speed; here it rises, because at a fixed "
-        "sample rate a faster train gives fewer samples, and none of these speeds is resonant.",
+        "The paper plots these only. As there, heavier and longer trains lower the bound, and all errors "
+        "keep their order of magnitude. The paper's bound also falls with speed; here it rises, because at "
+        "a fixed sample rate a faster train gives fewer samples, and none of these speeds is resonant.",
     )
 
 
@@ -121,6 +122,6 @@ def _closed_loop() -> Study:
         ("feedback", "oscillation paper", "oscillation here", "velocity paper", "velocity here", "stroke mm"),
         rows,
         "The paper gives no formula for its percentages; ours are the RMS figures of `rtvbi simulate`. On "
-        "estimates its design feeds the sensors' 3 mm of noise, through the wandering mass, into the actuators. "
-        "Ours cancels the announced load before it acts, and needs little feedback.",
+        "estimates its design feeds the sensors' 3 mm of noise, through the wandering mass, into the "
+        "actuators. Ours cancels the announced load before it acts, and needs little feedback.",
     )

@@ -1,0 +1,114 @@
+"""The compiled filter beside filterpy and statsmodels, on the 15-state, 6-output model of adaptive-paper.
+
+The peers get the model ready-made, with the load's column for every sample. Ours are the public calls,
+which also place the axles, test each channel and, for the step, control and supervise.
+"""
+
+import os
+import time
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+import scipy.linalg
+from filterpy.kalman import KalmanFilter
+from statsmodels.tsa.statespace import kalman_filter
+
+import rtvbi
+from rtvbi.estimation.bridge import BridgeEstimator
+from rtvbi.estimation.bridge_model import BridgeModel
+from rtvbi.estimation.linear import LinearFilter
+from rtvbi.site import models
+from rtvbi.site.examples import example_path
+from rtvbi.site.readings import iter_samples
+
+TURNS = 9
+TARGET = 5
+
+site = rtvbi.load_site(example_path("adaptive-paper"))
+model, record = BridgeModel(site), rtvbi.simulate(site, False, weigh=False).samples
+samples = list(iter_samples([rtvbi.simulate(site, weigh=False).samples]))
+measured = np.ascontiguousarray(record.values[:, :6])
+places = site.passage.start + site.passage.speed * np.arange(len(measured))[:, None] / record.rate
+forces = model.bridge.along(model.load_table[:, :7], places - models.layout_of(site).offsets).sum(axis=1)
+columns = np.column_stack([forces @ model.steps.held.T, np.ones(len(forces))])
+transition = scipy.linalg.block_diag(model.steps.transition, 1)
+process = scipy.linalg.block_diag(model.tuned_process(None), 0)
+observation, noise = np.pad(model.bridge.observation[:6], ((0, 0), (0, 1))), model.noise()
+start = scipy.linalg.block_diag(model.tuned_process(None), model.reference_mass**2)
+
+
+def our_step():
+    loop = rtvbi.Loop(site)
+
+    def work():
+        for t, values, triggers in samples:
+            loop.step(t, values, triggers)
+        return loop.estimator.state[-1]
+
+    return work
+
+
+def filterpy_step():
+    peer = KalmanFilter(15, 6)
+    peer.F, peer.Q, peer.H, peer.R, peer.P = (
+        transition.copy(),
+        process,
+        observation,
+        np.diag(noise),
+        start.copy(),
+    )
+
+    def work():
+        for y, column in zip(measured, columns, strict=True):
+            peer.F[:, -1] = column
+            peer.predict()
+            peer.update(y)
+        return peer.x[-1, 0]
+
+    return work
+
+
+def our_batch():
+    estimator = BridgeEstimator(model)
+    return lambda: estimator.run(record)[-2000, -2]
+
+
+def core_batch():
+    core = LinearFilter(transition, process, observation, noise, start)
+    return lambda: core.run(measured, columns)[-1, -1]
+
+
+def statsmodels_batch():
+    peer = kalman_filter.KalmanFilter(6, 15, design=observation, obs_cov=np.diag(noise), state_cov=process)
+    peer.bind(measured)
+    varying = np.repeat(transition[:, :, None], len(measured), axis=2)
+    varying[:, -1, :-1] = columns[1:].T
+    peer["transition"], peer["selection"] = varying, np.eye(15)
+    peer.initialize_known(np.zeros(15), start)
+    peer.filter()  # builds its work arrays
+    return lambda: peer.filter().filtered_state[-1, -1]
+
+
+def main():
+    contenders = (our_step, filterpy_step, our_batch, core_batch, statsmodels_batch)
+    times, masses = {make: [] for make in contenders}, {}
+    for _ in range(TURNS):
+        for make in contenders:
+            work = make()
+            began = time.perf_counter()
+            masses[make] = work()
+            times[make].append((time.perf_counter() - began) / len(measured) * 1e6)
+    for make in contenders:
+        print(f"{make.__name__:<18}{np.median(times[make]):7.2f} µs a sample, mass {masses[make]:.0f} kg")
+    for ours, peer in (
+        (our_step, filterpy_step),
+        (our_batch, statsmodels_batch),
+        (core_batch, statsmodels_batch),
+    ):
+        ratio = np.median(np.divide(times[peer], times[ours]))
+        print(f"{ours.__name__} is {ratio:.1f} times as fast as {peer.__name__} (target {TARGET})")
+
+
+if __name__ == "__main__":
+    main()

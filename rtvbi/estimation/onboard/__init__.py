@@ -1,0 +1,1 @@
+"""Estimators that need only a vehicle's own sensors."""

@@ -1,0 +1,131 @@
+import numpy as np
+import pytest
+
+from rtvbi import InputError, Loop, check, simulate
+from rtvbi.analysis.sweep import sweep
+from rtvbi.mechanics.trains import HSLM
+from rtvbi.site.schema import Site
+
+PEAK = "peak_deck_acceleration_m_s2"
+
+
+def run(site, control=True):
+    return simulate(site, control, weigh=False).summary
+
+
+def test_the_papers_case_over_five_seeds(example):
+    sites = [example("adaptive-paper", f"simulation.seed={seed}") for seed in range(1, 6)]
+    on, off = [simulate(site).summary for site in sites], [run(site, False) for site in sites]
+    for key, most in (("oscillation_rms_m", 0.4), ("velocity_rms_m_s", 0.5)):
+        assert sum(one[key] for one in on) < most * sum(one[key] for one in off)
+    for one in on:
+        assert one["passages"][0]["withheld"] is None
+        assert one["passages"][0]["mean_axle_mass_kg"] == pytest.approx(
+            one["true_mean_axle_mass_kg"], rel=0.02
+        )
+
+
+def test_resonance_in_the_field(example):
+    site = example("adaptive-field")
+    assert run(site, False)[PEAK] == pytest.approx(15.3, abs=0.5)
+    on = run(site)
+    assert on[PEAK] < 1.5
+    assert on["peak_stroke_m"] < 0.02 and on["peak_stroke_rate_m_s"] < 1
+    assert (on["state"], on["warnings"]) == ("armed", [])
+
+
+@pytest.mark.parametrize("factor", [0.95, 1, 1.05])
+@pytest.mark.parametrize("delay", [1e-3, 2.5e-3, 4e-3])
+def test_errors_of_frequency_and_delay(example, factor, delay):
+    settings = (
+        f"simulation.frequency_factor={factor}",
+        f"passage.speed={99 * factor}",
+        f"simulation.delay={delay}",
+    )
+    assert run(example("adaptive-field", *settings))[PEAK] < 2
+
+
+def test_every_hslm_train_is_better_off(example):
+    result = sweep(example("adaptive-field"), list(HSLM), [40, 55, 70, 79, 90, 100], lambda _: None)
+    assert len(result["cases"]) == 60 and result["warnings"] == []
+    for case in result["cases"]:
+        assert case["controlled_m_s2"] < min(2, case["uncontrolled_m_s2"]), case
+
+
+def test_the_papers_design_is_found_unstable_is_unstable_and_is_not_armed(example):
+    site = example("adaptive-field", "controller.design=paper")
+    result, loop = check(site), Loop(site)
+    assert (result["stable"], result["delay_margin_s"]) == (False, 0)
+    assert "mode" in loop.arm() and loop.status()["state"] == "disarmed"
+    assert run(site)["state"] == "latched"
+
+
+def test_the_delay_margin_is_where_the_simulated_loop_gives_up(example):
+    result = check(example("adaptive-field"))
+    assert result["stable"] and result["indispensable_sensors"] == []
+    edge = 0.002 + result["delay_margin_s"]
+    blind = [f"actuator[{number}].feedback=false" for number in (1, 2, 3)]
+    slow = [
+        example("adaptive-field", "passage.speed=20", f"simulation.delay={d}", *blind)
+        for d in (0.7 * edge, 1.4 * edge)
+    ]
+    assert run(slow[0])["reason"] is None
+    assert "growing vibration" in run(slow[1])["reason"]
+
+
+def queen_post(speed):
+    """A 27 m span with two posts, slower and smaller actuators, other sensors and half the sample rate."""
+    drive = {"stroke": "30 mm", "max_rate": "0.6 m/s", "lag": "15 ms"}
+    return Site.model_validate(
+        {
+            "name": "queen-post",
+            "sample_rate": 500,
+            "bridge": {
+                "kind": "frame",
+                "nodes": [[4.5 * i, 0] for i in range(7)] + [[9, -2.2], [18, -2.2]],
+                "deck": list(range(7)),
+                "supports": [{"node": 0, "fix": "xy"}, {"node": 6, "fix": "y"}],
+                "members": [
+                    {"section": "deck", "nodes": list(range(7))},
+                    {"section": "tie", "nodes": [0, 7, 8, 6]},
+                    {"section": "tie", "nodes": [2, 7]},
+                    {"section": "tie", "nodes": [4, 8]},
+                ],
+                "sections": {
+                    "deck": {"stiffness": 2e10, "axial_stiffness": 5e10, "mass_per_length": 7000},
+                    "tie": {"stiffness": 3e7, "axial_stiffness": 3e9, "mass_per_length": 120},
+                },
+                "damping": 0.012,
+            },
+            "vehicle": {"kind": "hslm", "type": "A10"},
+            "passage": {"speed": speed},
+            "simulation": {"modes": 16, "load_scatter": 0.1, "delay": "4 ms", "frequency_factor": 0.98},
+            "controller": {"delay": "4 ms"},
+            "sensor": [
+                {"name": f"y{at}", "measures": "displacement", "at": at, "noise": 3e-5} for at in (9, 18)
+            ]
+            + [{"name": f"gate{-at}", "measures": "axle_trigger", "at": at} for at in (-35, -25)],
+            "actuator": [{"name": "a", "member": [2, 7], **drive}, {"name": "b", "member": [4, 8], **drive}],
+        }
+    )
+
+
+def test_another_frame_needs_no_tuning():
+    result = check(queen_post(50))
+    assert result["stable"]
+    resonance = 0.98 * result["frequencies_hz"][0] * 27
+    for speed, share in ((resonance, 0.4), (resonance / 2, 0.6), (0.75 * resonance, 1)):
+        on = run(queen_post(speed))
+        assert on[PEAK] < share * run(queen_post(speed), False)[PEAK]
+        assert on["reason"] is None
+
+
+def test_a_design_file_of_ones_own(example, tmp_path):
+    path = tmp_path / "mine.toml"
+    path.write_text("[weights]\ndeck = 1e-3\nother = 0\nstroke = 1\n")
+    assert np.isfinite(run(example("adaptive-paper", f"controller.design={path}"))[PEAK])
+    path.write_text("[weights]\ndek = 1\nother = 0\nstroke = 1\n")
+    with pytest.raises(InputError, match=r"weights\.dek.*'deck'"):
+        Loop(example("adaptive-paper", f"controller.design={path}"))
+    with pytest.raises(InputError, match="default, paper"):
+        Loop(example("adaptive-paper", "controller.design=best"))
