@@ -168,12 +168,12 @@ def _timing(crossing: Crossing) -> dict[str, Any]:
     }
 
 
-def passage_warnings(passages: list[dict[str, Any]]) -> list[str]:
+def passage_warnings(passages: list[dict[str, Any]], first_number: int = 1) -> list[str]:
     """What a user must know of these passages, for a command's list of warnings."""
     if not passages:
         return ["no passage was found: nothing in the record shows a train or a crossing"]
     warnings = []
-    for number, passage in enumerate(passages, 1):
+    for number, passage in enumerate(passages, first_number):
         if passage["withheld"] and "envelope" not in passage:  # on board, no weight is expected
             warnings.append(f"passage {number}: no weight: {passage['withheld']}")
         warnings += [f"passage {number}: {text}" for text in passage["warnings"]]

@@ -31,7 +31,7 @@ def differentiated_filter(
 def contact_residual(
     vehicle: Vehicle, readings: Sequence[Reading], noise: Floats, values: Floats, rate: float, delay: float
 ) -> Floats:
-    """The last contact point's acceleration less the first one's `delay` seconds before, over a whole record."""
+    """The last contact point's acceleration less the first one's `delay` seconds before, smoothed."""
     smoother = differentiated_filter(
         vehicle, readings, np.asarray(noise, dtype=float), rate, len(values) / rate
     )

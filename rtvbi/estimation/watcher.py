@@ -15,6 +15,11 @@ WINDOW_S, ZERO_S, QUIET_S, LONGEST_S = 0.02, 2.0, 4.0, 600.0
 
 
 class Watcher(BlockwiseEstimator):
+    _rest: Floats
+    _zero: Floats
+    _count: Floats
+    _peaks: Floats
+
     def __init__(self, site: Site) -> None:
         if not site.gauges or site.outputs:
             raise InputError("bridge: estimation needs a [bridge] table, or else sensors and no [[output]]")
@@ -24,7 +29,7 @@ class Watcher(BlockwiseEstimator):
             max(1, round(WINDOW_S * site.sample_rate)),
         )
         self._open: dict[str, float] | None = None
-        self._dead = np.zeros(len(self._noise), dtype=bool)
+        self._dead: np.ndarray = np.zeros(len(self._noise), dtype=bool)
         self._finish()
 
     def channel_health(self) -> dict[str, str]:
@@ -41,7 +46,7 @@ class Watcher(BlockwiseEstimator):
 
     def _watch(self, t: float, values: Floats) -> None:
         present = np.isfinite(values)
-        self._dead = ~present.any(axis=0)
+        self._dead = present.sum(axis=0) == 0
         mean = np.nansum(values, axis=0) / np.maximum(present.sum(axis=0), 1)
         self._zero = np.where((self._count == 0) & ~self._dead, mean, self._zero)
         away = np.nan_to_num(np.abs(values - self._zero))
@@ -64,6 +69,6 @@ class Watcher(BlockwiseEstimator):
 
     def _finish(self) -> Floats:
         self._close()
-        self._rest: Floats = np.zeros((0, 1 + len(self._noise)))
+        self._rest = np.zeros((0, 1 + len(self._noise)))
         self._zero = np.full_like(self._noise, math.nan)
         return np.zeros((0, 0))

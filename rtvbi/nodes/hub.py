@@ -5,7 +5,7 @@ import math
 import time
 from typing import Any
 
-from rtvbi.analysis.passage import PassageAnalyst
+from rtvbi.analysis.passage import PassageAnalyst, passage_warnings
 from rtvbi.estimation.capture import Capture
 from rtvbi.nodes import metrics
 from rtvbi.nodes.figures import sample_counts
@@ -95,4 +95,9 @@ class _Hub:
         if passage is not None:
             self._passages += 1
             self._last_passage = passage
-            self._lifeline.report("passage", id=f"{message['boot']}-{message['seq']}", passage=passage)
+            self._lifeline.report(
+                "passage",
+                id=f"{message['boot']}-{message['seq']}",
+                passage=passage,
+                warnings=passage_warnings([passage], self._passages),
+            )

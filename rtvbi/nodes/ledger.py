@@ -46,6 +46,8 @@ class Ledger:
             self.warn(keys["text"])
         elif event == "passage":
             self._keep(self.passages, keys["id"], keys["passage"])
+            for warning in keys["warnings"]:
+                self.warn(warning)
         elif event == "result":
             for warning in keys["warnings"]:
                 self.warn(warning)

@@ -6,7 +6,7 @@ from rtvbi.mechanics.trains import HSLM
 
 
 def test_the_95_percent_intervals_hold_over_200_varied_passages(example):
-    """Each passage has its own train, speed, braking, stiffness and suspension; the estimator's site does not."""
+    """Each passage has its own train, speed, braking, stiffness and suspension, unknown to the estimator."""
     random, totals, bogies = np.random.default_rng(0), [], []
     for seed in range(200):
         train = f"vehicle.type={random.choice(list(HSLM))}"

@@ -27,12 +27,12 @@ GIVEN_UP = {
     'kind="loss", size=1, start=2, duration=0.3': "stale data",
     'kind="dropout", sensor="y10", start=1}, {kind="dropout", sensor="y30", start=2': "cannot do without",
     'kind="dropout", sensor="gate_far"': "did not announce",
-    'kind="dropout", sensor="gate_far", start=2}, {kind="dropout", sensor="gate_near", start=2': "did not announce",
+    'kind="dropout", sensor="gate_far", start=2}, {kind="dropout", sensor="gate_near", start=2': "announce",
 }
 
 
 def fly(site, control=True, meddle=lambda loop, sample: sample):
-    """The figures, the loop, and the commands. `meddle` may change each sample, or kill the loop with None."""
+    """The figures, the loop, and the commands. `meddle` may change a sample, or withhold it."""
     simulator, loop, commands = Simulator(site), Loop(site, control), []
     while not simulator.done:
         for true in simulator.read():

@@ -1,4 +1,4 @@
-"""Filippitzis et al. (2023): contact forces of a rigid wheel from on-board sensors, and the bridge from them."""
+"""Filippitzis et al. (2023): a rigid wheel's contact force from on-board sensors, and the bridge from it."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace

@@ -8,6 +8,7 @@ from rtvbi.analysis.closed_loop import simulate
 from rtvbi.analysis.estimability import estimability
 from rtvbi.control.design import design_for
 from rtvbi.control.loop import Loop
+from rtvbi.estimation.bridge import BridgeEstimator
 from rtvbi.mechanics.modal import GRAVITY
 from rtvbi.simulation.figures import OVERRUN_S, SETTLING_S
 from rtvbi.simulation.simulator import Simulator
@@ -30,6 +31,7 @@ def estimation_errors(site: Site) -> tuple[float, list[float], list[float]]:
     loops = [Loop(with_design(site, "paper"), armed=False), Loop(site, control=False)]
     plant, modes, axles = simulator.plant.record, simulator.plant.bridge.modes, len(simulator.masses)
     shapes, mass = structure.modes[1], simulator.masses.mean()
+    states = [loop.estimator.state for loop in loops if isinstance(loop.estimator, BridgeEstimator)]
     squares, tick = [], 0
     while simulator.t <= simulator.on_bridge[1] + OVERRUN_S:
         for sample in simulator.read():
@@ -41,7 +43,7 @@ def estimation_errors(site: Site) -> tuple[float, list[float], list[float]]:
             on = (places >= 0) & (places <= site.bridge.length)
             rows = structure.deck_rows(places[on], "y")
             truth = shapes[:, :modes] @ np.column_stack([plant["eta"][:modes], plant["eta_dot"][:modes]])
-            for state in (loop.estimator.state for loop in loops):
+            for state in states:
                 force = (-GRAVITY * state[-1] - plant["contact"][:axles][on]) @ rows
                 motion = shapes[:, : len(state) // 2] @ state[:-1].reshape(-1, 2) - truth
                 squares.append([(state[-1] / mass - 1) ** 2, np.mean(force**2), *np.mean(motion**2, axis=0)])

@@ -88,7 +88,9 @@ class ContactFilter:
         """Each block fades from what the last pass made of it into this one's, so that there are no steps."""
         smoothed = np.empty((min(2 * count, self._filled), *self._earlier.shape[1:]))
         if count:
-            held = [array[: self._filled] for array in (self._notes, self._tape, self._shapes)]
+            held: list[np.ndarray] = [
+                array[: self._filled] for array in (self._notes, self._tape, self._shapes)
+            ]
             backward(self._record.base, self._adjoint.base, held[0], held[1], held[2], smoothed)
             self._filled -= count
             for array in held:

@@ -93,7 +93,7 @@ def _screen(c: Struct, bank: Box, values: Floats) -> None:
 
 @inlined
 def _allow_for_blows(c: Struct, k: Struct) -> None:
-    """The scouts need some samples to follow a sudden change, so add at once the roughness that explains it."""
+    """The scouts need some samples to follow a sudden change: add at once the roughness that explains it."""
     for n in range(c.sensors):
         mean, variance = project(k, c.rows, n)
         excess = (c.value[n] - mean) ** 2 - BLOW**2 * (variance + c.noise[n])

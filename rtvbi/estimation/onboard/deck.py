@@ -139,7 +139,7 @@ class Deck:
         fill(d, steps=[discretise(row, zeta, period).packed for row in omega])
 
     def feed(self, positions: Floats, velocities: Floats, forces: Floats) -> tuple[Floats, Floats]:
-        """From the dynamic `forces`, the probes and the deck under each axle: all (rows, k, mean and variance)."""
+        """From dynamic `forces`: the probes, and the deck under each axle. All are (rows, k, 2)."""
         probes, under = np.empty((len(forces), self._probes, 2)), np.empty_like(forces, order="C")
         columns = [np.ascontiguousarray(array) for array in (positions, velocities, forces)]
         _run(self._record.base, columns[0], columns[1], columns[2], probes, under)

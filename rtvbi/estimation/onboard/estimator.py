@@ -19,8 +19,8 @@ from rtvbi.site.onboard import reading_on, vehicle_of
 from rtvbi.site.schema import Site
 
 NO_PLACE = (
-    "the vehicle's place on the bridge is not known, so the bridge's response is withheld and a profile includes "
-    "the deck's deflection; add a position sensor, or a speed sensor and estimator.start"
+    "the vehicle's place on the bridge is not known, so the bridge's response is withheld and a profile "
+    "includes the deck's deflection; add a position sensor, or a speed sensor and estimator.start"
 )
 
 
@@ -92,12 +92,12 @@ class OnBoardEstimator(BlockwiseEstimator):
     def _feed(self, time: Floats, values: Floats) -> Floats:
         self._waiting = np.vstack([self._waiting, np.column_stack([time, *self._odometer.feed(values)])])
         sensed = values[:, self._sensors] - self._static
-        signals, second = self._filter.feed(sensed), self._second and self._second.feed(sensed)
+        signals, second = self._filter.feed(sensed), self._second.feed(sensed) if self._second else None
         self._faults = self._filter.faults
         return self._results(signals, second)
 
     def _finish(self) -> Floats:
-        rows = self._results(self._filter.flush(), self._second and self._second.flush())
+        rows = self._results(self._filter.flush(), self._second.flush() if self._second else None)
         for crossing in self._crossings.close(whole=False) if self._crossings else ():
             self._report(crossing)
         for i, stated, found in zip(self._sensors, self._noise, self._filter.noise, strict=True):

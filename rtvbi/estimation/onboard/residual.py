@@ -14,7 +14,7 @@ class Residual:
         """Distance travelled, and the front axle's mean and variance there."""
 
     def feed(self, positions: Floats, front: Floats, rear: Floats) -> Floats:
-        """All but `positions` are (rows, mean and variance). NaN until the rear axle is where the front was."""
+        """Signals are (rows, mean and variance). NaN until the rear axle is where the front one was."""
         if not len(positions):
             return rear
         moves = np.abs(np.diff(positions, prepend=self._position))

@@ -48,9 +48,7 @@ def independent(shared, record, sensors, *settings, smooth=False):
 def test_forces_from_an_independent_simulator(shared, record, sensors, smooth, most):
     result, data = independent(shared, record, sensors, smooth=smooth)
     for name, true in (("force_1", data[:, 6]), ("force_2", data[:, 7])):
-        print(
-            f"{record}, {sensors} sensors, smooth {smooth}: {name} {error(result.series[name], true, true[0]):.1%}"
-        )
+        print(record, sensors, f"smooth {smooth}: {name} {error(result.series[name], true, true[0]):.1%}")
         assert error(result.series[name], true, true[0]) < most
         assert holds(result.series, name, true) > 0.9
 
@@ -98,7 +96,7 @@ def test_the_measured_truck(shared):
     found = band(result.series["road"], 200, 0.6, 4)
     for start in range(32, 45, 3):
         rows, best = np.flatnonzero((result.time >= start) & (result.time < start + 6)), 0
-        # The truck's speed was not recorded and changes, so each window is aligned by its own speed and shift.
+        # The truck's speed changes and was not recorded, so each window gets its own speed and shift.
         for speed in np.arange(18, 19.3, 0.1):
             place = 282 + 18.4 * (start + 3 - 35.39) + speed * (result.time - start - 3)
             road = band(np.interp(place, feet * 0.3048, inches * 0.0254), 200, 0.6, 4)
