@@ -1,0 +1,179 @@
+"""`identify`: from records to what they tell of the vehicle, the road and the bridge."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtvbi.analysis.driveby import findings, joint, surrogate
+from rtvbi.analysis.driveby.cars import Instrumented
+from rtvbi.analysis.driveby.findings import SURROGATE, Finding
+from rtvbi.analysis.driveby.fit import Fit
+from rtvbi.analysis.driveby.setting import Setting
+from rtvbi.analysis.driveby.swarm import Swarm
+from rtvbi.analysis.driveby.traces import Tracer
+from rtvbi.arrays import Floats
+from rtvbi.errors import InputError
+from rtvbi.records.stream import Stretch
+from rtvbi.records.writer import Column, write_record
+from rtvbi.site.readings import read_samples
+from rtvbi.site.schema import Site
+
+METHODS = ("likelihood", "swarm")
+MAX_RECORDS = 20
+NOISE_OFF = 1.5
+"""The factor between the stated and the fitted noise that is worth a warning."""
+
+Record = str | Path | Stretch
+
+
+@dataclass(frozen=True)
+class Identification:
+    summary: dict[str, Any]
+    """What `rtvbi identify --json` prints."""
+    time: Floats
+    columns: list[Column]
+    """Along the first record: the road and the deflection under each axle, and the residual."""
+
+    def write(self, path: str | Path) -> None:
+        """As CSV."""
+        write_record(path, self.time, self.columns)
+
+
+def identify(
+    site: Site,
+    records: Record | Sequence[Record],
+    *,
+    method: str = "likelihood",
+    total_mass: float | None = None,
+    start: float | None = None,
+    speed: float | None = None,
+    progress: Callable[[str], None] = lambda _: None,
+) -> Identification:
+    """Several records are crossings of one bridge by one vehicle, and are pooled.
+
+    `total_mass` replaces the sum of the site's masses. For a site without a position channel, `start` is the
+    first axle's position at the first sample, and `speed` is a constant speed if it has no speed channel.
+    """
+    records = [records] if isinstance(records, str | Path | Stretch) else list(records)
+    _check(site, records, method, {"total mass": total_mass, "speed": speed}, start)
+    stretches, warnings = _read(site, records)
+    setting = Setting(site, stretches, total_mass, start, speed)
+    progress("Fitting the vehicle and the bridge")
+    if setting.no_vehicle:
+        outcome = joint.nothing(site, setting.cars, setting.no_vehicle, setting.no_bridge)
+    elif method == "swarm":
+        outcome = joint.by_swarm(site, setting.cars, setting.problem, setting.no_bridge, Swarm())
+    else:
+        outcome = joint.by_likelihood(site, setting.cars, setting.problem, setting.no_bridge)
+    progress("Fitting the surrogate")
+    simple, simple_vehicle = _surrogate(setting)
+    time, columns, residual = _traces(setting, outcome.fit, simple_vehicle)
+    noise = _noise(setting, outcome.fit if method == "likelihood" else None, warnings)
+    if outcome.fit is None:
+        warnings.append("the road is that seen by the vehicle as the site states it")
+    summary = {
+        "method": method,
+        "crossings": setting.crossings,
+        "bridge": outcome.bridge,
+        "damage": outcome.damage,
+        "vehicle": outcome.vehicle,
+        "surrogate": simple,
+        "residual": residual,
+        "noise": noise,
+        "warnings": list(dict.fromkeys(warnings + setting.warnings + outcome.warnings)),
+    }
+    return Identification(summary, time, columns)
+
+
+def _check(
+    site: Site, records: list[Record], method: str, positive: dict[str, float | None], start: float | None
+) -> None:
+    if method not in METHODS:
+        raise InputError(f"there is no method {method!r}; choose from: {', '.join(METHODS)}")
+    if not 1 <= len(records) <= MAX_RECORDS:
+        raise InputError(f"give from 1 to {MAX_RECORDS} records, not {len(records)}")
+    if not site.on_board:
+        raise InputError("sensor: identify needs sensors on a vehicle; for those on a bridge, use calibrate")
+    for name, value in positive.items():
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"the {name} must be a number above zero, not {value:g}")
+    if start is not None and not math.isfinite(start):
+        raise InputError(f"the start must be a number, not {start:g}")
+
+
+def _read(site: Site, records: list[Record]) -> tuple[list[list[Stretch]], list[str]]:
+    stretches, warnings, seen = [], [], set()
+    for number, record in enumerate(records, 1):
+        if isinstance(record, Stretch):
+            stretches.append([record])
+        else:
+            readings = read_samples(site, record)
+            stretches.append(readings.stretches)
+            warnings += [f"{record}: {text}" if len(records) > 1 else text for text in readings.warnings]
+        if (content := hash(stretches[-1][0].values.tobytes())) in seen:
+            raise InputError(
+                f"record {number} repeats an earlier one; pooling it would count its noise twice"
+            )
+        seen.add(content)
+    return stretches, warnings
+
+
+def _surrogate(setting: Setting) -> tuple[Finding, tuple[Instrumented, Floats] | None]:
+    runs, sensors = surrogate.body_runs(setting.runs, setting.sensors)
+    if setting.car.axles != 2 or len(sensors) < 2 or not setting.channels.travels:
+        return findings.unknown(SURROGATE, "it needs two axles, two sensors on the body, and the speed"), None
+    problem = surrogate.approach_problem(runs, sensors, setting.car.offsets[-1], setting.site.has_bridge)
+    if not problem.windows:
+        return findings.unknown(SURROGATE, "the record has too little road before the bridge"), None
+    fit = surrogate.fit_surrogate(problem)
+    finding = findings.surrogate(fit)
+    return finding, None if finding["reason"] else (fit.system.vehicle, problem.noise)
+
+
+def _traces(
+    setting: Setting, fit: Fit | None, simple: tuple[Instrumented, Floats] | None
+) -> tuple[Floats, list[Column], Finding]:
+    """The residual is the surrogate's only where no vehicle could be fitted."""
+    site, axles, wheelbase = setting.site, setting.car.axles, float(setting.car.offsets[-1])
+    vehicle = fit.system.vehicle if fit else setting.cars.at(np.zeros(len(setting.cars.sd)))
+    found: Finding = {"frequencies_hz": None, "surrogate_frequencies_hz": None}
+    tables = []
+    for run in (run for run in setting.runs if run.record == setting.runs[0].record):
+        tracer = Tracer(run, setting.band)
+        heights = tracer.heights(vehicle, fit.noise(run.record) if fit else setting.problem.noise)
+        deflections = tracer.deflections(fit.parts, fit.system.modes, axles) if fit else 0 * heights
+        table = {"position": run.position} if setting.channels.travels else {}
+        table |= {f"road_{i}": v for i, v in enumerate((heights - tracer.in_band(deflections)).T, 1)}
+        if fit and fit.system.modes:
+            table |= {f"deflection_under_{i}": values for i, values in enumerate(deflections.T, 1)}
+        sources = {"": (tracer, heights)} if axles > 1 and setting.channels.travels else {}
+        if simple:
+            slow = Tracer(
+                surrogate.body_runs([run], setting.sensors)[0][0], min(setting.band, surrogate.BAND)
+            )
+            sources["surrogate_"] = slow, slow.heights(*simple)
+        for prefix, (source, values) in sources.items():
+            table[f"{prefix}residual"] = residual = source.residual(values, wheelbase)
+            if site.has_bridge and run.located and (prefix or fit) and not found[f"{prefix}frequencies_hz"]:
+                found[f"{prefix}frequencies_hz"] = source.peaks(residual, wheelbase, site.bridge.length)
+        tables.append({"time": run.start + tracer.time} | table)
+    time, *columns = (Column(name, "m", np.concatenate([t[name] for t in tables])) for name in tables[0])
+    return time.values, columns, found
+
+
+def _noise(setting: Setting, fit: Fit | None, warnings: list[str]) -> dict[str, float | None]:
+    if fit is None:
+        return {sensor.name: None for sensor in setting.sensors}
+    records = {window.run.record for window in fit.problem.windows}
+    noise = np.sqrt(np.mean([fit.noise(record) ** 2 for record in records], axis=0))
+    for sensor, value in zip(setting.sensors, noise, strict=True):
+        if abs(np.log(value / sensor.noise)) > np.log(NOISE_OFF):
+            warnings.append(
+                f"sensor {sensor.name}: the fit finds a noise of {value:.2g} {sensor.si_unit}, not "
+                f"{sensor.noise:.2g}, and uses that"
+            )
+    return {sensor.name: float(value) for sensor, value in zip(setting.sensors, noise, strict=True)}

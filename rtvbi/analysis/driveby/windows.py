@@ -1,0 +1,147 @@
+"""A few seconds of a run as Fourier coefficients, with the sums in which the road cancels.
+
+A signal is 2 Re Σ cₖ exp(iωₖt), without its mean. Each row of `Window.differences` takes a smooth pulse at
+one place on the road, and subtracts what it sees under the first axle from what it sees under a later one.
+The pulses are laid out along the road, so the speed may vary; and none reaches the window's ends.
+"""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+import scipy.fft
+import scipy.ndimage
+
+from rtvbi.analysis.driveby.runs import Run
+from rtvbi.analysis.driveby.spans import MAX_SHIFT, Modes, Spans
+from rtvbi.arrays import Floats
+
+PULSE_SAMPLES = 12
+"""A pulse is a sinc under a cos⁴ taper of this half width, which passes nothing over 1.25 of its band."""
+GUARD = 1.3
+GRID_POINTS = 4
+"""To a period of the highest frequency, where the bridge's response is computed."""
+EDGE_IMPULSES = np.arange(-3, 4)
+IMPULSES_IN_PERIOD = 3
+
+
+class Window:
+    """`band` is in hertz. With `spans`, the bridge must be at rest when the window begins."""
+
+    def __init__(self, run: Run, offsets: Floats, band: float, spans: Spans | None = None) -> None:
+        self.run, self.band = run, band
+        samples = len(run.values)
+        time = np.arange(samples) / run.rate
+        speed = np.gradient(run.position, time)
+        hurry = max(float((np.interp(run.position + d, run.position, speed) / speed).max()) for d in offsets)
+        bins = min(int(GUARD * hurry * band * run.duration), (samples - 1) // 2)
+        self.omega = 2 * np.pi * np.arange(1, bins + 1) / run.duration
+        self.spectrum = scipy.fft.rfft(run.values, axis=0)[1 : bins + 1] / samples
+        """(frequencies, sensors)."""
+        points = scipy.fft.next_fast_len(GRID_POINTS * bins, real=True)
+        self.time = np.arange(points) * run.duration / points
+        self.places = np.interp(self.time, time, run.position) - offsets[:, None]
+        """(axles, times)."""
+        # Each place is known by the time at which the first axle was there.
+        clock = np.interp(self.places, run.position, time, left=-np.inf)
+        pace = np.interp(self.time, time, speed) / np.interp(self.places, run.position, speed)
+        reach = PULSE_SAMPLES / (2 * band)
+        self.centres = [np.arange(reach, max(last[-1] - reach, 0), 1 / (2 * band)) for last in clock[1:]]
+        self.differences = self._differences(clock, pace)
+        """(rows, axles, times)."""
+        self.sums = 2 * scipy.fft.rfft(self.differences)[..., 1 : bins + 1].conj().transpose(0, 2, 1).copy()
+        """(rows, frequencies, axles): the same rows, as Re Σ `sums` c."""
+        self.deck = Deck(self, spans) if spans else None
+
+    def _differences(self, clock: Floats, pace: Floats) -> Floats:
+        blocks = [np.zeros((0, *clock.shape))]
+        for axle, centres in enumerate(self.centres, 1):
+            blocks.append(np.zeros((len(centres), *clock.shape)))
+            for i, sign in ((axle, 1), (0, -1)):
+                distance = 2 * self.band * (clock[i] - centres[:, None])
+                near = abs(distance) < PULSE_SAMPLES
+                taper = np.cos(np.pi / 2 * distance[near] / PULSE_SAMPLES) ** 4
+                blocks[-1][:, i][near] = np.sinc(distance[near]) * taper
+                blocks[-1][:, i] *= sign * pace[i] * 2 * self.band * self.time[1]
+        return np.concatenate(blocks)
+
+    def series(self, coefficients: np.ndarray, points: int = 0) -> Floats:
+        """(signals, times) from (frequencies, signals), on the window's grid or at `points` even times."""
+        padded = np.vstack([np.zeros((1, coefficients.shape[1])), coefficients])
+        return scipy.fft.irfft(padded.T, points or len(self.time), norm="forward")
+
+    @cached_property
+    def impulses(self) -> np.ndarray:
+        """(impulses, frequencies, sensors): signals that cover missing samples and the window's ends.
+
+        The transform joins the two ends. An unknown signal there stands for the unknown initial state.
+        """
+        step = 2 * np.pi / self.omega[-1] / IMPULSES_IN_PERIOD
+        columns = []
+        for unit, missing in zip(np.eye(self.spectrum.shape[1]), self.run.missing.T, strict=True):
+            cells = np.flatnonzero(missing) / self.run.rate / step
+            times = step * np.unique(np.concatenate([EDGE_IMPULSES, np.floor(cells), np.ceil(cells)]))
+            columns.append(np.exp(-1j * np.outer(times, self.omega))[..., None] * unit)
+        return np.concatenate(columns) * step / self.run.duration
+
+    @cached_property
+    def power(self) -> Floats:
+        """(frequencies, sensors): the mean square of `spectrum` near each frequency, free of leakage."""
+        values = self.run.values - self.run.values.mean(axis=0)
+        taper = np.hanning(len(values))[:, None]
+        spectrum = scipy.fft.rfft(values * taper, axis=0)[1 : len(self.omega) + 1] / len(values)
+        return scipy.ndimage.uniform_filter1d(abs(spectrum) ** 2 / np.mean(taper**2), 15, axis=0)
+
+
+class Deck:
+    """The bridge's deflection under each axle in a window, as a linear function of the contact forces."""
+
+    DECAY = 9.0
+    """Over the padded transform. This exponential weight makes a circular convolution a causal one."""
+
+    def __init__(self, window: Window, spans: Spans) -> None:
+        loaded = np.flatnonzero(
+            (window.places[0] >= -MAX_SHIFT) & (window.places[-1] <= spans.length + MAX_SHIFT)
+        )
+        self.during = slice(loaded[0], loaded[-1] + 1)
+        places = window.places[:, self.during]
+        self._shapes = lru_cache(2)(lambda shift: spans.shapes(places + shift))
+        rows = window.differences[..., self.during]
+        self.rows = np.flatnonzero(rows.any(axis=(1, 2)))
+        self._differences, self._all_rows = rows[self.rows], len(rows)
+        self._points, self._omega = len(window.time), window.omega
+        self._padded = scipy.fft.next_fast_len(int(1.5 * len(loaded)), real=True)
+        self._weight = np.exp(-self.DECAY * np.arange(len(loaded)) / self._padded)
+        self._s = (self.DECAY + 2j * np.pi * np.arange(self._padded // 2 + 1)) / (
+            self._padded * window.time[1]
+        )
+
+    def deflection(self, modes: Modes, forces: Floats) -> Floats:
+        """(axles, times on the deck), for `forces` (axles, times) that are positive in compression."""
+        shapes = self._shapes(modes.shift)
+        loads = -np.einsum("itj,it->tj", shapes, forces[:, self.during]) @ modes.mixing
+        motion = self._respond(loads.T, modes.omega[:, None], modes.zeta[:, None])
+        return np.einsum("itj,tj->it", shapes, motion.T @ modes.mixing.T)
+
+    def signature(self, modes: Modes, forces: Floats) -> Floats:
+        """What the deflection adds to each of the window's differences."""
+        result = np.zeros(self._all_rows)
+        result[self.rows] = np.tensordot(self._differences, self.deflection(modes, forces))
+        return result
+
+    def sensitivity(self, modes: Modes) -> np.ndarray:
+        """(`rows`, frequencies, axles): the signature as Re Σ over the forces' coefficients.
+
+        It only weighs noise, so the modes above the band, which barely move, are left out.
+        """
+        result = np.zeros((*self._differences.shape[:2], self._points))
+        for j in range(max(1, int(np.sum(modes.omega < self._omega[-1] / GUARD)))):
+            shape = self._shapes(modes.shift) @ modes.mixing[:, j]
+            backwards = np.einsum("eit,it->et", self._differences, shape)[:, ::-1]
+            motion = self._respond(backwards, modes.omega[j], modes.zeta[j])[:, ::-1]
+            result[..., self.during] -= motion[:, None] * shape
+        return 2 * scipy.fft.rfft(result)[..., 1 : len(self._omega) + 1].conj().transpose(0, 2, 1)
+
+    def _respond(self, loads: Floats, omega: Floats, zeta: Floats) -> Floats:
+        spectrum = scipy.fft.rfft(loads * self._weight, self._padded)
+        spectrum *= 1 / (self._s**2 + 2 * zeta * omega * self._s + omega**2)
+        return scipy.fft.irfft(spectrum, self._padded)[:, : len(self._weight)] / self._weight
