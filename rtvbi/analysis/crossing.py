@@ -84,7 +84,7 @@ def triggered_crossing(site: Site, capture: Capture, train: Train) -> Crossing:
     speed, beyond_gate = train.speed, times - np.interp(offsets + places.max(), travel, clock)[:, None]
     unseen = np.maximum(times - seen.max(), 0) ** 2 + np.maximum(seen.min() - times, 0) ** 2
     bends = [
-        GATE_PLACE_M / speed + 0 * times,
+        GATE_PLACE_M * train.scale / speed + 0 * times,
         GATE_SPACING * beyond_gate,
         UNSEEN_ACCELERATION / 2 / speed * unseen,
     ]
@@ -110,7 +110,7 @@ def _identify(site: Site, offsets: Floats, train: Train) -> tuple[Floats, Layout
     for layout in (stated, stated.reversed()) if stated else ():
         for first in (offsets[0], offsets[-1] - layout.offsets[-1]):
             distances = np.abs((offsets - first)[:, None] - layout.offsets)
-            distances /= SAME_AXLE_M + GATE_SPACING * layout.offsets
+            distances /= SAME_AXLE_M * train.scale + GATE_SPACING * layout.offsets
             found, extra = distances.min(axis=0) < 1, int(np.sum(distances.min(axis=1) >= 1))
             if np.sum(~found) <= len(found) // 15 + 3 * train.probably_unseen and extra <= min(
                 once, len(found) // 15

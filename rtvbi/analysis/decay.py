@@ -30,7 +30,11 @@ def free_decay(bridge: ModalBridge, signals: Signals, exit_time: float) -> Decay
     """None if the decay is too short or too faint to tell."""
     omega = float(bridge.omega[0])
     time, signal, noise = _first_mode(bridge, signals, exit_time)
-    if len(time) < 24 or time[-1] * omega < 2 * np.pi * SHORTEST_PERIODS:
+    if (
+        len(time) < 24
+        or omega * WIDEST_SHIFT > np.pi * signals.rate
+        or time[-1] * omega < 2 * np.pi * SHORTEST_PERIODS
+    ):
         return None
     highest = omega * min([WIDEST_SHIFT, *np.sqrt(bridge.omega[1:2] / omega)])
     trend = np.vander(time / time[-1], 3)

@@ -16,6 +16,7 @@ from rtvbi.site import models
 WORST_MISFIT = 0.15
 PLAUSIBLE = (0.005, 50.0)
 """Mean axle masses, in reference axles, beyond which a unit is more likely wrong."""
+NOT_WHOLE = "the record does not hold the whole passage, or a sensor's zero has jumped"
 CLEARLY_BETTER = 0.8
 Weigher = Callable[[Signals, Crossing], Weights]
 
@@ -68,11 +69,13 @@ def _best(
 ) -> tuple[Signals, Weights]:
     margin = 0.01 * (span[1] - span[0])
     if span[0] < capture.start - margin or span[1] >= capture.time[-1]:
-        raise Withheld("the record does not hold the whole passage, or a sensor's zero has jumped")
+        raise Withheld(NOT_WHOLE)
     signals = sound_signals(model, capture, *span)
     static = ~model.bridge.accelerometer[signals.gauges]
     if not len(signals.gauges) or not (static.any() or capture.triggers):
         raise Withheld("no sensor gave sound data through the whole passage")
+    if not capture.triggers and _starts_under_load(signals, static):
+        raise Withheld(NOT_WHOLE)
     best: Weights | None = None
     for guess in guesses(signals):
         weights = weigher(signals, guess)
@@ -82,6 +85,13 @@ def _best(
     for reason in _objections(model, signals, best):
         raise Withheld(reason)
     return signals, best
+
+
+def _starts_under_load(signals: Signals, static: np.ndarray) -> bool:
+    """Or ends so. Part of a train would fit as a whole one at another speed."""
+    values, rest = signals.values[:, static], max(2, round(signals.rate))
+    step = np.abs(np.median(values[-rest:], axis=0) - np.median(values[: max(1, rest // 50)], axis=0))
+    return bool(np.all(step > 0.15 * np.ptp(values, axis=0) + 3 * signals.noise[static]))
 
 
 def _objections(model: BridgeModel, signals: Signals, weights: Weights) -> Iterator[str]:
@@ -98,7 +108,7 @@ def _objections(model: BridgeModel, signals: Signals, weights: Weights) -> Itera
         yield f"a mean axle of {mean:.3g} kg is not plausible on this bridge; check the sensors' units"
     margin = 0.01 * (crossing.exit - crossing.entry)
     if crossing.entry < signals.time[0] - margin or crossing.exit > signals.time[-1] + margin:
-        yield "the record does not hold the whole passage"
+        yield NOT_WHOLE
     groups = crossing.layout.groups(models.main_span(model.site))
     covariance = weights.covariance
     lightest = min(weights.masses[g].mean() + 2 * np.sqrt(covariance[np.ix_(g, g)].mean()) for g in groups)

@@ -106,7 +106,7 @@ class PassageAnalyst:
     def _scale_variance(self, weights: Weights) -> float:
         """Of what multiplies every axle alike."""
         bridge, stated = self._site.bridge, models.suspension_of(self._site) is not None
-        variance = self._stiffness.variance / self._stiffness.factor**2
+        variance = self._stiffness.variance / self._stiffness.factor**2 + self._stiffness.unconfirmed**2 / 2
         if bridge.mass_uncertainty is None:  # a model that misses the signals may miss the bridge's mass too
             variance = max(variance, min(4 * _inexactness(weights), bridge.stiffness_uncertainty) ** 2)
         suspension = SUSPENSION_DOUBT[not stated] * weights.suspension_effect
@@ -129,6 +129,11 @@ class PassageAnalyst:
 
     def _notes(self, signals: Signals, weights: Weights) -> list[str]:
         notes = list(weights.crossing.notes)
+        if self._stiffness.unconfirmed:
+            notes.append(
+                f"the free decay implies a stiffness {self._stiffness.unconfirmed:+.0%} off, which weather "
+                "cannot do; it is not used unless the next passage agrees. Check the bridge, or calibrate"
+            )
         unused = [
             gauge.name for number, gauge in enumerate(self._site.gauges) if number not in signals.gauges
         ]

@@ -15,7 +15,7 @@ POINTS = 1024
 SPEED_FACTORS = np.geomspace(0.65, 1.5, 211)
 EDGE = 0.08
 """A train is on the bridge while some gauge shows this share of its own peak."""
-SMALLEST_PASSAGE = 0.25
+SMALLEST_PASSAGE = 0.08
 """As a share of what the reference axle does."""
 
 
@@ -37,7 +37,11 @@ def loaded_span(model: BridgeModel, capture: Capture) -> tuple[float, float] | N
         return None
     time, present = capture.time, np.isfinite(values)
     values = np.column_stack([np.interp(time, time[present[:, c]], values[present[:, c], c]) for c in chosen])
-    values = values - np.median(values[: max(1, round(capture.rate / 2))], axis=0)
+    half_second = max(2, round(capture.rate / 2))
+    first, last = values[:half_second], values[-half_second:]
+    values = values - np.median(
+        first if first.std(axis=0).sum() < 2 * last.std(axis=0).sum() else last, axis=0
+    )
     level = np.abs(quasi_static(model, values if static.any() else np.abs(values), capture.rate))
     noise = np.array([model.site.gauges[c].noise for c in chosen])
     floor = 6 * noise * np.sqrt(model.bridge.omega[0] / (2 * np.pi * capture.rate)) + (
@@ -46,7 +50,7 @@ def loaded_span(model: BridgeModel, capture: Capture) -> tuple[float, float] | N
     edge = round(2 * np.pi * capture.rate / model.bridge.omega[0])  # the mean is one-sided at the ends
     level = level[np.clip(np.arange(len(level)), edge, max(len(level) - 1 - edge, 0))]
     peak = level.max(axis=0)
-    smallest = SMALLEST_PASSAGE * model.reference_response[chosen] * (1 if static.any() else 0.02)
+    smallest = SMALLEST_PASSAGE * model.reference_response[chosen] * (1 if static.any() else 0.05)
     loaded = np.flatnonzero(((level > np.maximum(EDGE * peak, floor)) & (peak > smallest)).any(axis=1))
     return (float(time[loaded[0]]), float(time[loaded[-1]])) if len(loaded) > 1 else None
 

@@ -15,7 +15,7 @@ from rtvbi.mechanics.modal import ModalBridge
 
 SCATTERS = ((0.015, 0.015), (0.03, 0.05), (0.12, 0.06), (0.4, 0.2))
 """How bogies differ in a train, and axles in a bogie, as shares of the mean. The data pick one pair."""
-USUAL_SUSPENSION = (2 * np.pi, 0.1)
+USUAL_SUSPENSIONS = [(2 * np.pi * hertz, 0.15) for hertz in (0.7, 1.2, 2.5)]
 MOST_ROUNDS = 25
 SMOOTHING_BINS = 11
 
@@ -101,11 +101,12 @@ class _Fit:
         if np.all(np.abs(best.mean[-gauges:]) < 3 * doubt):  # the gauges were zeroed at the source
             best = _solve(normal, right, spread, np.eye(len(bent)), np.diag(doubt / 2))
         self.residual = target - design @ best.mean
+        self._unexplained = target - design @ tried[-1][0].mean
         return best
 
     def learn_variance(self) -> None:
-        """Where the residual is plainly more than was stated, believe the residual."""
-        power = uniform_filter1d(np.abs(self.residual) ** 2, SMOOTHING_BINS, axis=0, mode="mirror")
+        """Where even the most uneven train leaves plainly more than was stated, believe the residual."""
+        power = uniform_filter1d(np.abs(self._unexplained) ** 2, SMOOTHING_BINS, axis=0, mode="mirror")
         self.variance = np.maximum(
             np.where(power > 2 * self._stated, power, self._stated), self.variance / 30
         )
@@ -168,11 +169,13 @@ def weigh(
         moved = np.abs(np.tensordot(aim - bent, guess.bends, axes=1)).max() * guess.speed / guess.length
         bent = bent + (aim - bent) / max(1.0, 10 * moved)
         crossing = guess.bent(bent)
-        if done > 1 and moved < 3e-4 and np.all(before < 4 * fit.variance):
+        if done > 1 and moved < 3e-4 and np.all(before < 2 * fit.variance):
             break
-    sprung = spectra.load_factor(masses, suspension or USUAL_SUSPENSION)
+    sprung = np.array(
+        [spectra.load_factor(masses, one) for one in ([suspension] if suspension else USUAL_SUSPENSIONS)]
+    )
     carried = np.abs(bridge.along(bridge.shapes[:, :1], crossing.places))[:, 0]
-    effect = float(np.mean(sprung @ carried) / carried.sum() - 1)
+    effect = float(np.abs(np.mean(sprung @ carried, axis=1) / carried.sum() - 1).max())
     misfit, residuals = fit.excess(crossing.exit - crossing.entry)
     agreement = fit.agreement(columns.sum(axis=2))
     covariance = solution.covariance[:axles, :axles]

@@ -13,7 +13,9 @@ from rtvbi.arrays import Floats
 from rtvbi.limits import MAX_AXLES
 from rtvbi.records.stream import Trigger
 
-SPEEDS = (0.3, 250.0)
+SPEEDS = (0.05, 250.0)
+FULL_SIZE_M = 10.0
+"""On a shorter bridge, which may be a scale model, tolerances shrink with the length."""
 CLOSEST_AXLES_M = 0.5
 """Two triggers of one gate that are closer than this are one axle, bouncing."""
 LONGEST_GAP_M = 60.0
@@ -38,10 +40,12 @@ def fit_speed(pairs: Sequence[tuple[float, float]]) -> tuple[float, float, float
 class Train:
     """The axles that follow from one guess at direction and speed."""
 
-    def __init__(self, places: dict[int, float], direction: int, speed: float, epoch: float) -> None:
+    def __init__(
+        self, places: dict[int, float], direction: int, speed: float, epoch: float, scale: float
+    ) -> None:
         self.direction, self.epoch, self.speed, self.acceleration = direction, epoch, speed, 0.0
-        self.places = places
-        """Of the gates in use."""
+        self.scale, self.places = scale, places
+        """The size of the tolerances, and the places of the gates in use."""
         self.first_place = min(self.places.values())
         self.pairs: list[tuple[float, float]] = []
         self.seen_by: list[set[int]] = []
@@ -89,14 +93,14 @@ class Train:
         for axle in np.argsort(errors)[:2].tolist():
             distance = place - self._places[axle]
             if gate in self.seen_by[axle]:
-                if errors[axle] < CLOSEST_AXLES_M:
+                if errors[axle] < CLOSEST_AXLES_M * self.scale:
                     self.bounces, self.oddities, self.score = (
                         self.bounces + 1,
                         self.oddities + 1,
                         self.score - 0.5,
                     )
                     return
-            elif errors[axle] < 0.3 + 0.06 * abs(distance):
+            elif errors[axle] < 0.3 * self.scale + 0.06 * abs(distance):
                 self._match(axle, gate, t, distance, errors[axle])
                 return
         if not self.pairs and errors.min(initial=math.inf) > LONGEST_GAP_M:
@@ -154,7 +158,8 @@ class TrainTracker:
         first_only = self.train is None
         for skipped, velocity in sorted(guesses):
             direction = 1 if velocity > 0 else -1
-            train = Train(self._places(direction, set(firsts)), direction, abs(velocity), self.events[0][1])
+            places, scale = self._places(direction, set(firsts)), min(1.0, self._length / FULL_SIZE_M)
+            train = Train(places, direction, abs(velocity), self.events[0][1], scale)
             train.score = -0.2 * skipped
             for event in self.events:
                 train.add(*event)

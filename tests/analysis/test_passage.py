@@ -117,3 +117,39 @@ def test_a_record_without_a_train_says_so(beam):
     samples = simulate(beam(), weigh=False).samples
     result = estimate_stretches(beam(), [replace(samples, values=samples.values[:900], triggers=())]).summary
     assert result["passages"] == [] and "no passage" in result["warnings"][0]
+
+
+def test_a_change_beyond_any_weather_is_believed_only_the_second_time(beam):
+    truth = simulate(beam(simulation={"frequency_factor": 0.8}), weigh=False)
+    estimator, analyst = Loop(beam()).estimator, PassageAnalyst(beam())
+    estimator.run(truth.samples)
+    first, second = (analyst.analyse(estimator.captures[0]) for _ in range(2))
+    true = truth.summary["true_mean_axle_mass_kg"]
+    assert "weather cannot do" in first["warnings"][0]
+    assert abs(first["mean_axle_mass_kg"] - true) < 2 * first["mean_axle_mass_sd_kg"]
+    assert second["mean_axle_mass_kg"] == pytest.approx(true, rel=0.01)
+
+
+def test_a_record_cut_close_is_weighed_but_one_cut_into_the_train_is_not(beam):
+    site = beam(sensor=NO_GATES)
+    truth = simulate(site, weigh=False)
+    close, into = (
+        weighed(site, replace(truth.samples, values=truth.samples.values[n:])) for n in (990, 1300)
+    )
+    assert close["mean_axle_mass_kg"] == pytest.approx(truth.summary["true_mean_axle_mass_kg"], rel=0.01)
+    assert "whole passage" in into["withheld"]
+
+
+def test_a_scale_model_in_a_laboratory(beam):
+    gates = [{"name": f"gate{i}", "measures": "axle_trigger", "at": at} for i, at in enumerate((-1, -0.5))]
+    site = beam(
+        bridge={"kind": "beam", "spans": [3], "frequency": 8, "mass_per_length": 10, "damping": 0.02},
+        vehicle={"kind": "axles", "offsets": [0, 0.3], "loads": [20, 20]},
+        sensor=[{"name": "y", "measures": "displacement", "at": 1.5, "noise": 1e-6}, *gates],
+        passage={"speed": 1.2},
+    )
+    result = simulate(site).summary
+    assert result["passages"][0]["total_mass_kg"] == pytest.approx(
+        2 * result["true_mean_axle_mass_kg"], rel=0.01
+    )
+    assert result["warnings"] == []
