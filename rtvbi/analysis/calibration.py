@@ -9,7 +9,8 @@ import numpy as np
 from rtvbi.analysis.crossing import Crossing
 from rtvbi.analysis.decay import Decay, free_decay
 from rtvbi.analysis.locating import Withheld, locate
-from rtvbi.analysis.passage import MISFIT_SHARE, PassageAnalyst
+from rtvbi.analysis.masses import MISFIT_SHARE
+from rtvbi.analysis.passage import PassageAnalyst
 from rtvbi.analysis.signals import Signals
 from rtvbi.analysis.weighing import Weights
 from rtvbi.errors import InputError

@@ -17,6 +17,7 @@ WORST_MISFIT = 0.15
 PLAUSIBLE = (0.005, 50.0)
 """Mean axle masses, in reference axles, beyond which a unit is more likely wrong."""
 NOT_WHOLE = "the record does not hold the whole passage, or a sensor's zero has jumped"
+MISFIT = "the signals do not fit this train on this bridge"
 CLEARLY_BETTER = 0.8
 Weigher = Callable[[Signals, Crossing], Weights]
 
@@ -24,9 +25,9 @@ Weigher = Callable[[Signals, Crossing], Weights]
 class Withheld(Exception):
     """The data do not support a weight. `crossing` is given where the triggers still tell the timing."""
 
-    def __init__(self, reason: str, crossing: Crossing | None = None) -> None:
+    def __init__(self, reason: str, crossing: Crossing | None = None, gauges_are_sound: bool = False) -> None:
         super().__init__(reason)
-        self.crossing = crossing
+        self.crossing, self.gauges_are_sound = crossing, gauges_are_sound
 
 
 def locate(model: BridgeModel, capture: Capture, weigher: Weigher) -> tuple[Signals, Weights] | None:
@@ -45,13 +46,15 @@ def locate(model: BridgeModel, capture: Capture, weigher: Weigher) -> tuple[Sign
                 raise Withheld("the triggers missed so many axles that their number is in doubt")
             return _best(model, capture, (crossing.entry, crossing.exit), lambda _: [crossing], weigher)
         except Withheld as withheld:
-            problem = Withheld(str(withheld), crossing)
+            problem = Withheld(str(withheld), crossing, withheld.gauges_are_sound)
     if span is None and problem is None:
         return None
     layout = models.layout_of(model.site)
     if span is None or layout is None or model.bridge.accelerometer[: model.gauges].all():
         needs = "the site has no [vehicle]" if layout is None else "accelerometers alone cannot time a train"
-        raise problem or Withheld(f"no triggers gave the speed and the axles, and {needs}")
+        raise problem or Withheld(
+            f"no triggers gave the speed and the axles, and {needs}", gauges_are_sound=True
+        )
     try:
         return _best(
             model, capture, span, lambda signals: guess_crossings(model, signals, layout, span), weigher
@@ -83,7 +86,7 @@ def _best(
             best = weights
     assert best
     for reason in _objections(model, signals, best):
-        raise Withheld(reason)
+        raise Withheld(reason, gauges_are_sound=reason.startswith(MISFIT))
     return signals, best
 
 
@@ -114,6 +117,6 @@ def _objections(model: BridgeModel, signals: Signals, weights: Weights) -> Itera
     lightest = min(weights.masses[g].mean() + 2 * np.sqrt(covariance[np.ix_(g, g)].mean()) for g in groups)
     if not weights.misfit < WORST_MISFIT or lightest < 0.05 * mean or not np.all(np.diff(crossing.times) > 0):
         yield (
-            f"the signals do not fit this train on this bridge ({weights.misfit:.0%} is left over); check "
+            f"{MISFIT} ({weights.misfit:.0%} is left over); check "
             "the axle layout, the span and the sensors' places, signs and units"
         )

@@ -1,4 +1,4 @@
-"""What a finished passage weighed, and how sure that is."""
+"""What a finished passage weighed and did, and how sure that is."""
 
 from typing import Any
 
@@ -6,8 +6,11 @@ import numpy as np
 
 from rtvbi.analysis.crossing import Crossing
 from rtvbi.analysis.decay import Decay, free_decay
+from rtvbi.analysis.effects import deck_effects, load_effects, measured_effects
 from rtvbi.analysis.locating import Weigher, Withheld, locate
-from rtvbi.analysis.signals import Signals
+from rtvbi.analysis.masses import inexactness, mass_figures, weighing_notes
+from rtvbi.analysis.response import Response
+from rtvbi.analysis.signals import Signals, sound_signals
 from rtvbi.analysis.stiffness import StiffnessTracker
 from rtvbi.analysis.timing import loaded_span
 from rtvbi.analysis.weighing import Weights, weigh
@@ -22,18 +25,13 @@ KEYS = (
     *("entry_time_s", "exit_time_s", "speed_m_s", "direction", "axles"),
     *("mean_axle_mass_kg", "mean_axle_mass_sd_kg", "total_mass_kg", "total_mass_sd_kg"),
     *("bogie_masses_kg", "bogie_masses_sd_kg", "bogie_axles", "peak_deflection_m"),
-    *("frequency_hz", "frequency_sd_hz", "stiffness_factor", "withheld"),
+    *("frequency_hz", "frequency_sd_hz", "damping", "damping_sd", "stiffness_factor", "withheld"),
+    *("dynamic_amplification", "dynamic_amplification_sd", "deck_acceleration_limit_m_s2"),
+    *("peak_deck_acceleration_m_s2", "peak_deck_acceleration_sd_m_s2"),
 )
+UNKNOWN_LOAD_MISFIT = 0.1
 TRAIN_SHIFT = 0.005
 """How far a train shifts the bridge's frequencies while it is on it."""
-MISFIT_SHARE = 0.5
-"""The share of what the model leaves unexplained that may be an error of scale."""
-EXACT_MISFIT = 0.005
-"""The fit leaves this much even when the model is the bridge."""
-FIT_ERROR = 0.001
-"""From the fit's own shortcuts: few bins, a grid of cells, a free decay that wraps around."""
-SUSPENSION_DOUBT = (0.45, 0.6)
-"""The share of the suspension's effect that is in doubt: when the site states it, and when it does not."""
 
 
 class PassageAnalyst:
@@ -49,33 +47,57 @@ class PassageAnalyst:
 
     def analyse(self, capture: Capture) -> dict[str, Any] | None:
         """None if nothing crossed the bridge. What cannot be told is None, and `withheld` says why."""
-        result: dict[str, Any] = dict.fromkeys(KEYS)
+        result: dict[str, Any] = dict.fromkeys(KEYS) | measured_effects(self._site, capture)
+        result["temperature_c"] = capture.temperature
+        result["warnings"] = [f"sensor {name} was {fault}" for name, fault in capture.faults.items()]
         if capture.summary is not None:
             return result | capture.summary
-        result["warnings"] = [f"sensor {name} was {fault}" for name, fault in capture.faults.items()]
         self._stiffness.move_to(capture.start)
-        sees_load = not self.model.bridge.accelerometer[: self.model.gauges].all()
         try:
             found = locate(self.model, capture, self._weigh_with(None))
         except Withheld as withheld:
-            span = loaded_span(self.model, capture) or (None, None)
-            result.update(entry_time_s=span[0], exit_time_s=span[1], withheld=str(withheld))
-            if sees_load and span[0] is not None and not capture.faults:
-                result["peak_deflection_m"] = capture.peak_deflection
-            return result | (_timing(withheld.crossing) if withheld.crossing else {})
+            return result | self._unweighed(capture, withheld)
         if found is None:
             return None
         signals, weights = found
         decay = free_decay(self.model.bridge, signals, weights.crossing.exit)
         if decay:
-            result.update(frequency_hz=decay.frequency, frequency_sd_hz=decay.frequency_sd)
             if self._site.estimator.track_frequency:
-                self._stiffness.update(decay, 1.5 * _inexactness(weights))
+                self._stiffness.update(decay, 1.5 * inexactness(weights))
             weights = self._weigh_with(decay)(signals, weights.crossing)
-        result.update(_timing(weights.crossing), **self._masses(weights))
+        result.update(
+            _timing(weights.crossing),
+            **mass_figures(self._site, self._stiffness, weights),
+            **_modal_values(decay),
+        )
         result.update(peak_deflection_m=capture.peak_deflection, stiffness_factor=self._stiffness.factor)
-        result["warnings"] += self._notes(signals, weights)
-        return result
+        result["warnings"] += weighing_notes(self._site, self._stiffness, signals, weights)
+        response = Response(
+            self._bridge_for(decay), signals, (weights.crossing.entry, weights.crossing.exit), weights
+        )
+        scale_sd = result["mean_axle_mass_sd_kg"] / result["mean_axle_mass_kg"]
+        effects = load_effects(self.model, response, weights.misfit, scale_sd)
+        effects["fatigue"] |= result["fatigue"]
+        return result | effects | deck_effects(self.model, response, weights.misfit)
+
+    def _unweighed(self, capture: Capture, withheld: Withheld) -> dict[str, Any]:
+        """What the gauges tell without the train; nothing, if they themselves may be at fault."""
+        span = loaded_span(self.model, capture)
+        result: dict[str, Any] = {"withheld": str(withheld)}
+        result["entry_time_s"], result["exit_time_s"] = span or (None, None)
+        if (
+            span
+            and withheld.gauges_are_sound
+            and len((signals := sound_signals(self.model, capture, *span)).gauges)
+        ):
+            static = not self.model.bridge.accelerometer[signals.gauges].all()
+            # Accelerometers cannot tell when the load has gone, and so when the decay is free.
+            gone = span[1] + min(0.1 * (span[1] - span[0]), 1.0)
+            decay = free_decay(self.model.bridge, signals, gone) if static else None
+            response = Response(self._bridge_for(decay), signals, span, None)
+            result |= deck_effects(self.model, response, UNKNOWN_LOAD_MISFIT) | _modal_values(decay)
+            result["peak_deflection_m"] = capture.peak_deflection if static else None
+        return result | (_timing(withheld.crossing) if withheld.crossing else {})
 
     def weigh(
         self,
@@ -93,74 +115,30 @@ class PassageAnalyst:
         error = float(np.hypot(doubt, TRAIN_SHIFT))
         return weigh(bridge, signals, guess, groups, self.model.reference_mass, error, suspension, shares)
 
+    def _bridge_for(self, decay: Decay | None) -> ModalBridge:
+        """With the followed stiffness, and the mass and damping that give this passage's decay."""
+        factor, bridge = self._stiffness.factor, self.model.bridge
+        if decay is None:
+            return bridge.scaled(factor)
+        sure = decay.damping > 5 * decay.damping_sd and bridge.zeta[0] > 0
+        mass = factor * (self._frequency / decay.frequency) ** 2
+        return bridge.scaled(factor, mass, decay.damping / bridge.zeta[0] if sure else 1.0)
+
     def _weigh_with(self, decay: Decay | None) -> Weigher:
-        factor, doubt, mass = self._stiffness.factor, np.sqrt(self._stiffness.variance) / 2, 1.0
-        if decay:
-            mass, doubt = (
-                factor * (self._frequency / decay.frequency) ** 2,
-                decay.frequency_sd / decay.frequency,
-            )
-        bridge = self.model.bridge.scaled(factor, mass)
+        doubt = decay.frequency_sd / decay.frequency if decay else np.sqrt(self._stiffness.variance) / 2
+        bridge = self._bridge_for(decay)
         return lambda signals, guess: self.weigh(bridge, doubt, signals, guess)
 
-    def _scale_variance(self, weights: Weights) -> float:
-        """Of what multiplies every axle alike."""
-        bridge, stated = self._site.bridge, models.suspension_of(self._site) is not None
-        variance = self._stiffness.variance / self._stiffness.factor**2 + self._stiffness.unconfirmed**2 / 2
-        if bridge.mass_uncertainty is None:  # a model that misses the signals may miss the bridge's mass too
-            variance = max(variance, min(4 * _inexactness(weights), bridge.stiffness_uncertainty) ** 2)
-        suspension = SUSPENSION_DOUBT[not stated] * weights.suspension_effect
-        return variance + (MISFIT_SHARE * weights.misfit) ** 2 + suspension**2 + FIT_ERROR**2
 
-    def _masses(self, weights: Weights) -> dict[str, Any]:
-        masses, groups = weights.masses, weights.crossing.layout.groups(models.main_span(self._site))
-        covariance = weights.covariance + self._scale_variance(weights) * np.outer(masses, masses)
-        return {
-            "mean_axle_mass_kg": float(masses.mean()),
-            "mean_axle_mass_sd_kg": float(np.sqrt(covariance.mean())),
-            "total_mass_kg": float(masses.sum()),
-            "total_mass_sd_kg": float(np.sqrt(covariance.sum())),
-            "bogie_masses_kg": [float(masses[group].sum()) for group in groups],
-            "bogie_masses_sd_kg": [
-                float(np.sqrt(covariance[np.ix_(group, group)].sum())) for group in groups
-            ],
-            "bogie_axles": [[axle + 1 for axle in group] for group in groups],
-        }
-
-    def _notes(self, signals: Signals, weights: Weights) -> list[str]:
-        notes = list(weights.crossing.notes)
-        if self._stiffness.unconfirmed:
-            notes.append(
-                f"the free decay implies a stiffness {self._stiffness.unconfirmed:+.0%} off, which weather "
-                "cannot do; it is not used unless the next passage agrees. Check the bridge, or calibrate"
-            )
-        unused = [
-            gauge.name for number, gauge in enumerate(self._site.gauges) if number not in signals.gauges
-        ]
-        if unused:
-            notes.append(f"weighed without {', '.join(unused)}")
-        worst = np.argmax(weights.residuals / (signals.noise + signals.model_error))
-        if weights.misfit > 2 * EXACT_MISFIT and weights.residuals[worst] > 2 * signals.model_error[worst]:
-            notes.append(
-                f"the model leaves {weights.misfit:.1%} of the signals unexplained, most of all at "
-                f"{self._site.gauges[signals.gauges[worst]].name}; check that sensor, or calibrate the site"
-            )
-        blocks = [
-            np.ix_(group, group) for group in weights.crossing.layout.groups(models.main_span(self._site))
-        ]
-        after, before = (
-            sum(matrix[b].sum() for b in blocks) for matrix in (weights.covariance, weights.prior)
-        )
-        if len(blocks) > 1 and after > before / 2:
-            notes.append(
-                "the sensors can hardly tell one bogie from the next, so their masses lean on the mean"
-            )
-        return notes
-
-
-def _inexactness(weights: Weights) -> float:
-    """How far the bridge is from its model."""
-    return max(weights.misfit - EXACT_MISFIT, 0.0)
+def _modal_values(decay: Decay | None) -> dict[str, Any]:
+    values = dict(
+        zip(("frequency_hz", "frequency_sd_hz", "damping", "damping_sd"), decay or (), strict=False)
+    )
+    return (
+        values
+        if decay and decay.damping > 2 * decay.damping_sd
+        else values | {"damping": None, "damping_sd": None}
+    )
 
 
 def _timing(crossing: Crossing) -> dict[str, Any]:

@@ -43,5 +43,5 @@ def sound_signals(model: BridgeModel, capture: Capture, start: float, end: float
     values = np.reshape(columns, (len(used), len(time))).T
     zeros = np.median(values[: max(1, np.searchsorted(time, start))], axis=0)
     noise, model_error = np.reshape([(sensors[i].noise, sensors[i].model_error) for i in used], (-1, 2)).T
-    strokes = capture.values[:, len(sensors) :]
+    strokes = capture.values[:, len(sensors) :][:, : len(model.site.actuators)]
     return Signals(time, capture.rate, used, values - zeros, zeros, strokes, noise, model_error)

@@ -24,7 +24,7 @@ def _middles(ends: Floats) -> Floats:
     return (ends[..., 1:] + ends[..., :-1]) / 2
 
 
-def _taper(time: Floats, start: float, end: float) -> Floats:
+def taper(time: Floats, start: float, end: float) -> Floats:
     """1 from `start` to `end`, and falling to the record's ends, so that a free decay stays narrow-band."""
     rise, fall = (min(TAPER_S, max(room / 2, 1e-9)) for room in (start - time[0], time[-1] - end))
     return (
@@ -43,7 +43,7 @@ class Spectra:
         top = min(bridge.omega[0] / np.pi, CYCLES_PER_SPAN * crossing.speed / span, signals.rate / 3)
         bins = min(max(round(top * self.duration), 12), max(MOST_TERMS // crossing.times.size, 12), size // 2)
         self.omega = omega = 2 * np.pi * np.arange(bins) / self.duration
-        window = _taper(signals.time, crossing.entry, crossing.exit)[:, None]
+        window = taper(signals.time, crossing.entry, crossing.exit)[:, None]
 
         def transform(values: Floats) -> Complexes:
             return scipy.fft.rfft(values * window, size, axis=0)[:bins] / signals.rate

@@ -35,6 +35,8 @@ class Weights:
     """For each gauge, its own estimate of the mean mass and that estimate's standard deviation."""
     suspension_effect: float
     """The share by which riding on springs changes the weight that the bridge feels."""
+    zeros: Floats
+    """What the fit adds to `Signals.zeros`."""
 
 
 class _Solution(NamedTuple):
@@ -178,5 +180,8 @@ def weigh(
     effect = float(np.abs(np.mean(sprung @ carried, axis=1) / carried.sum() - 1).max())
     misfit, residuals = fit.excess(crossing.exit - crossing.entry)
     agreement = fit.agreement(columns.sum(axis=2))
-    covariance = solution.covariance[:axles, :axles]
-    return Weights(crossing, masses, covariance, solution.prior, misfit, residuals, agreement, effect)
+    covariance, zeros = (
+        solution.covariance[:axles, :axles],
+        solution.mean[axles + len(bent) :] - signals.zeros,
+    )
+    return Weights(crossing, masses, covariance, solution.prior, misfit, residuals, agreement, effect, zeros)

@@ -16,7 +16,7 @@ BATCH = 20_000
 
 
 class BlockwiseEstimator(ABC):
-    """The results do not depend on where the blocks fall. Its captures hold a summary, and no samples."""
+    """The results do not depend on where the blocks fall. Its captures hold a summary."""
 
     triggers_disagree = False
 

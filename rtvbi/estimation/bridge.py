@@ -13,6 +13,7 @@ from rtvbi.estimation.bridge_model import BridgeModel, FilterTuning
 from rtvbi.estimation.bridge_tables import PRE_ROLL_S, estimator_record
 from rtvbi.estimation.capture import Capture
 from rtvbi.estimation.health import FAULTS
+from rtvbi.estimation.thermometer import temperature_of
 from rtvbi.estimation.triggers import LONGEST_GAP_M, TrainTracker
 from rtvbi.records.stream import Stretch, Trigger
 
@@ -34,7 +35,7 @@ class BridgeEstimator:
         self._ring = e["ring"][: e["rows"] * len(site.channels)].reshape(-1, len(site.channels))
         self._gates, self._length = [gate.at for gate in site.gates], model.bridge.length
         self._tracker = TrainTracker(self._gates, self._length)
-        self._earliest = 1
+        self._earliest, self._devices = 1, len(site.gauges) + len(site.actuators)
         self._work_out_results = entry_point(bridge_kernel.work_out_results, e)
 
     @property
@@ -96,10 +97,11 @@ class BridgeEstimator:
             faults = {gauge.name: FAULTS[fault] for gauge, fault in worst if fault}
             values, triggers = self._ring[ticks % len(self._ring)], tuple(self._tracker.events)
             peak = float(e["peak_deflection"])
-            self.captures.append(Capture(t - (len(ticks) - 1) / rate, rate, values, triggers, faults, peak))
+            start, temperature = t - (len(ticks) - 1) / rate, temperature_of(values[:, self._devices :])
+            self.captures.append(Capture(start, rate, values, triggers, faults, peak, None, temperature))
             self._earliest = min(int(e["busy"]) + round(rate / 2), int(e["tick"])) + 1
             if e["tick"] - e["moved" if e["loaded"] else "busy"] >= e["tail"]:
-                self._zero_again(values[-round(2 * rate) :])
+                self._zero_again(values[-round(2 * rate) :, : self._devices])
         self._tracker = TrainTracker(self._gates, self._length)
         self._motion[AXLES], self._motion[LAST_TRIGGER] = 0, -math.inf
         fill(e, opened=0, on_bridge=0, first=0, loaded=0, left=-(2**40), weighed=0, mode=-1)

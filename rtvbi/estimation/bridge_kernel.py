@@ -46,14 +46,14 @@ ESTIMATOR = struct(
     deck_shapes=("f8", MODES * DECK_POINTS),
     deck=("f8", DECK_POINTS),
     **dict.fromkeys(("stroke", "modelled", "modelled_mean"), ("f8", MAX_ACTUATORS)),
-    inbox=("f8", MAX_SENSORS + MAX_ACTUATORS),
+    **dict.fromkeys(("inbox", "held"), ("f8", MAX_SENSORS + MAX_ACTUATORS)),
     offsets=("f8", MAX_AXLES),
     motion=("f8", 6),
     health=HEALTH,
     activity=ACTIVITY,
     **dict.fromkeys(("period", "length", "reference_mass", "mass_scale_variance", "fading"), "f8"),
     **dict.fromkeys(("uniform_variance", "travel", "speed", "peak_deflection", "gap_ratio"), "f8"),
-    **dict.fromkeys(("modes", "gauges", "outputs", "actuators", "width"), "i8"),
+    **dict.fromkeys(("modes", "gauges", "outputs", "actuators", "channels", "width"), "i8"),
     **dict.fromkeys(("mode", "first", "on_bridge", "tick", "row", "rows", "longest", "all_refused"), "i8"),
     **dict.fromkeys(("opened", "busy", "moved", "left", "burst", "tail", "loaded"), "i8"),
     **dict.fromkeys(("trust_model", "engaged", "weighed"), "i8"),
@@ -216,7 +216,11 @@ def _passage_ended(e: Struct, t: float) -> bool:
 def take_sample(e: Struct, t: float) -> bool:
     """Use the values in `inbox`. True if they end a passage."""
     e.tick += 1
-    e.row = e.tick % e.rows * (e.gauges + e.actuators)
+    e.row = e.tick % e.rows * e.channels
+    for c in range(e.gauges + e.actuators, e.channels):  # a thermometer keeps its last reading
+        if math.isfinite(e.inbox[c]):
+            e.held[c] = e.inbox[c]
+        e.ring[e.row + c] = e.held[c]
     if e.motion[AXLES]:
         _place_train(e, t)
     _choose_mode(e)

@@ -31,6 +31,7 @@ def estimator_record(model: BridgeModel, tuning: FilterTuning) -> Struct:
     e, site = allocate(ESTIMATOR), model.site
     fill(e, modes=model.bridge.modes, gauges=model.gauges, outputs=len(site.outputs))
     fill(e, actuators=len(site.actuators), period=model.period, length=model.bridge.length)
+    fill(e, channels=len(site.channels), held=np.nan)
     _fill_filter(e, model, tuning)
     _fill_loads(e, model)
     _fill_uncertainties(e, model)

@@ -22,6 +22,8 @@ class Capture:
     """As the live filter saw it."""
     summary: dict[str, Any] | None = None
     """The result itself, from an estimator that leaves nothing to analyse."""
+    temperature: float | None = None
+    """In °C."""
 
     @property
     def time(self) -> Floats:
@@ -43,4 +45,5 @@ class Capture:
             data["faults"],
             data["peak_deflection"],
             data["summary"],
+            data["temperature"],
         )

@@ -1,17 +1,21 @@
 """Passages and their peaks from gauges on a bridge that has no model."""
 
 import math
+from collections import deque
 
 import numpy as np
 
 from rtvbi.arrays import Floats
 from rtvbi.errors import InputError
 from rtvbi.estimation.blockwise import BlockwiseEstimator
+from rtvbi.estimation.capture import Capture
+from rtvbi.estimation.thermometer import temperature_of
+from rtvbi.limits import MAX_PASSAGE_S, MAX_PASSAGE_VALUES
 from rtvbi.site.schema import Site
 
 THRESHOLD = 15.0
 """A passage moves some gauge this many times its noise from its zero, on average over `WINDOW_S`."""
-WINDOW_S, ZERO_S, QUIET_S, LONGEST_S = 0.02, 2.0, 4.0, 600.0
+WINDOW_S, ZERO_S, QUIET_S = 0.02, 2.0, 4.0
 
 
 class Watcher(BlockwiseEstimator):
@@ -29,6 +33,8 @@ class Watcher(BlockwiseEstimator):
             max(1, round(WINDOW_S * site.sample_rate)),
         )
         self._open: dict[str, float] | None = None
+        self._windows: deque[Floats] = deque()
+        self._most = min(MAX_PASSAGE_S / WINDOW_S, MAX_PASSAGE_VALUES / self._size / len(site.channels))
         self._dead: np.ndarray = np.zeros(len(self._noise), dtype=bool)
         self._finish()
 
@@ -41,7 +47,8 @@ class Watcher(BlockwiseEstimator):
         rows = np.vstack([self._rest, np.column_stack([time, values])])
         whole, self._rest = np.split(rows, [len(rows) // self._size * self._size])
         for window in whole.reshape(-1, self._size, rows.shape[1]):
-            self._watch(float(window[0, 0]), window[:, 1:])
+            self._windows.append(window.copy())
+            self._watch(float(window[0, 0]), window[:, 1 : 1 + len(self._noise)])
         return np.zeros((len(time), 0))
 
     def _watch(self, t: float, values: Floats) -> None:
@@ -54,21 +61,27 @@ class Watcher(BlockwiseEstimator):
             self._open = (self._open or {"entry_time_s": t}) | {"exit_time_s": t + WINDOW_S}
             self._peaks = np.maximum(self._peaks, away.max(axis=0))
         if self._open is None:
+            while len(self._windows) > ZERO_S / WINDOW_S:
+                self._windows.popleft()
             self._count = np.minimum(self._count + ~self._dead, ZERO_S / WINDOW_S)
             self._zero += np.where(self._dead, 0, mean - self._zero) / np.maximum(self._count, 1)
-        elif t - self._open["exit_time_s"] > QUIET_S or t - self._open["entry_time_s"] > LONGEST_S:
+        elif t - self._open["exit_time_s"] > QUIET_S or len(self._windows) > self._most:
             self._close()
 
     def _close(self) -> None:
         if self._open:
-            peaks = dict(zip(self.site.channels, self._peaks.tolist(), strict=True))
-            self._report(
-                self._open | {"sensor_peaks": peaks, "withheld": "the site has no [bridge]", "warnings": []}
+            rows, summary = (
+                np.concatenate(self._windows),
+                self._open | {"withheld": "the site has no [bridge]"},
             )
+            temperature = temperature_of(rows[:, 1 + len(self._noise) :])
+            start, rate = float(rows[0, 0]), self.site.sample_rate
+            self.captures.append(Capture(start, rate, rows[:, 1:], summary=summary, temperature=temperature))
+        self._windows.clear()
         self._open, self._peaks, self._count = None, np.zeros_like(self._noise), np.zeros_like(self._noise)
 
     def _finish(self) -> Floats:
         self._close()
-        self._rest = np.zeros((0, 1 + len(self._noise)))
+        self._rest = np.zeros((0, 1 + len(self.inbox)))
         self._zero = np.full_like(self._noise, math.nan)
         return np.zeros((0, 0))

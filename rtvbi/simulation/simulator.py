@@ -46,7 +46,10 @@ class Simulator:
         self.plant, self._faults = Plant(site, self.road), Faults(site, chance)
         self._link = CommandLink(len(site.actuators), site.simulation.delay, 1 / self._rate)
         unreported = [0.0 if actuator.feedback else np.nan for actuator in site.actuators]
-        self._noise_scale = np.array([gauge.noise for gauge in site.gauges] + unreported)
+        self._noise_scale = np.array(
+            [gauge.noise for gauge in site.gauges] + unreported + [t.noise for t in site.thermometers]
+        )
+        self._temperatures = np.full(len(site.thermometers), site.simulation.temperature)
         self._history = np.zeros((self._ticks, 2 * len(self.plant.deck) + len(site.actuators)))
         self._in_transit: list[tuple[float, int, Sample]] = []
         self._triggers: deque[Trigger] = deque()
@@ -112,7 +115,8 @@ class Simulator:
         self._history[:, : rows.shape[1] - points] = rows[:, points:]
         later = self._noise.standard_normal((max(self._ticks - NOISE_BLOCK, 0), len(self._noise_scale)))
         noise = np.vstack([self._draws, later * self._noise_scale])[: self._ticks]
-        values = np.pad(rows[:, :gauges], ((0, 0), (0, actuators))) + noise
+        steady = np.concatenate([np.zeros(actuators), self._temperatures])
+        values = np.hstack([rows[:, :gauges], np.tile(steady, (len(rows), 1))]) + noise
         last = (self._ticks - 1) / self._rate
         triggers = (*first.triggers, *(trigger for trigger in self._triggers if trigger[1] <= last))
         self._tick, self.t = self._ticks, self._ticks / self._rate
@@ -144,7 +148,7 @@ class Simulator:
             self._draws = (
                 self._noise.standard_normal((NOISE_BLOCK, len(self._noise_scale))) * self._noise_scale
             )
-        values = np.concatenate((plant.gauges, plant.strokes))
+        values = np.concatenate((plant.gauges, plant.strokes, self._temperatures))
         values += self._draws[tick % NOISE_BLOCK]
         triggers: tuple[Trigger, ...] = ()
         while self._triggers and self._triggers[0][1] <= self.t:

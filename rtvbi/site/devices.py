@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from rtvbi.errors import InputError
+from rtvbi.records.temperature import celsius_scale, to_kelvins
 from rtvbi.records.units import unit_factor
 from rtvbi.site import fields
 from rtvbi.site.fields import (
@@ -30,6 +31,7 @@ ON_DECK = {
     "strain": "m/m",
     "stress": "Pa",
     "axle_trigger": "s",
+    "temperature": "°C",
 }
 ON_BODY = {
     "body_acceleration": "m/s^2",
@@ -102,7 +104,7 @@ class Output(Point):
 
 class Sensor(Point):
     measures: Literal[
-        "displacement", "acceleration", "strain", "stress", "axle_trigger",
+        "displacement", "acceleration", "strain", "stress", "axle_trigger", "temperature",
         "body_acceleration", "axle_acceleration", "pitch_rate", "suspension_travel", "suspension_strain",
         "contact_force", "profile", "position", "speed",
     ]  # fmt: skip
@@ -117,6 +119,8 @@ class Sensor(Point):
     def _in_the_sensors_unit(cls, value: Any, info: ValidationInfo) -> float:
         if "measures" not in info.data:
             return 0.0  # `measures` itself is being refused
+        if info.data["measures"] == "temperature" and isinstance(value, str):
+            return to_kelvins(value)
         return fields.quantity(value, SI_UNITS[info.data["measures"]])
 
     @model_validator(mode="after")
@@ -125,10 +129,13 @@ class Sensor(Point):
             raise Conflict("gain", "must not be zero")
         if self.measures == "axle_trigger":
             return self
-        if self.noise == 0 and self.measures not in OF_TRAVEL:
+        if self.noise == 0 and self.measures not in (*OF_TRAVEL, "temperature"):
             raise Conflict("noise", f"give the sensor's standard deviation, above zero, in {self.si_unit}")
         try:
-            unit_factor(self.unit or self.si_unit, self.si_unit)
+            if self.measures == "temperature":
+                celsius_scale(self.unit or self.si_unit)
+            else:
+                unit_factor(self.unit or self.si_unit, self.si_unit)
         except InputError as error:
             raise Conflict("unit", str(error)) from None
         return self

@@ -10,9 +10,10 @@ FROM_MOMENT = {"stress": ["section_modulus"], "strain": ["section_modulus", "you
 
 
 def check_sensors_keep_together(sensors: list[Sensor]) -> None:
-    for i, sensor in enumerate(sensors, 1):
-        if sensor.on_board != sensors[0].on_board:
-            fixed, riding = sorted((sensors[0], sensor), key=lambda point: point.on_board)
+    placed = [(i, sensor) for i, sensor in enumerate(sensors, 1) if sensor.measures != "temperature"]
+    for i, sensor in placed:
+        if sensor.on_board != placed[0][1].on_board:
+            fixed, riding = sorted((placed[0][1], sensor), key=lambda point: point.on_board)
             raise Conflict(
                 f"sensor[{i}]",
                 f"{riding.name!r} rides on the vehicle and {fixed.name!r} is on the bridge; "

@@ -13,6 +13,7 @@ from rtvbi.records.reader import read_record
 from rtvbi.records.record import Column, Record
 from rtvbi.records.resample import to_stretches
 from rtvbi.records.stream import Sample, Stretch, Trigger
+from rtvbi.records.temperature import celsius_scale
 from rtvbi.records.triggers import SAME_TIME_S, trigger_column, trigger_times
 from rtvbi.records.units import is_unit, unit_factor
 from rtvbi.site.devices import Sensor
@@ -38,6 +39,8 @@ def read_samples(site: Site, path: str | Path) -> Readings:
         for i, actuator in enumerate(site.actuators, len(site.gauges)):
             if column := find_column(record.columns, actuator.name):
                 values[:, i] = column.values * _factor(column, None, "m", warnings)
+        for i, thermometer in enumerate(site.thermometers, len(site.gauges) + len(site.actuators)):
+            values[:, i] = _temperatures(record, thermometer, warnings)
         triggers = _triggers(record, site.gates, warnings)
         stretches = to_stretches(record.time, values, site.sample_rate, warnings)
     except InputError as error:
@@ -51,6 +54,7 @@ def sensor_columns(site: Site, time: Floats, values: Floats, triggers: Iterable[
     return [
         *(Column(g.name, g.si_unit, values[:, i] / g.gain) for i, g in enumerate(gauges)),
         *(Column(a.name, "m", values[:, i]) for i, a in enumerate(site.actuators, len(gauges))),
+        *(Column(t.name, t.si_unit, values[:, site.channels.index(t.name)]) for t in site.thermometers),
         *(trigger_column(g.name, time, [t for k, t in passed if k == i]) for i, g in enumerate(site.gates)),
     ]
 
@@ -90,6 +94,16 @@ def _gauge_values(record: Record, gauge: Sensor, warnings: list[str]) -> Floats:
     if np.isnan(column.values).all():
         warnings.append(f"column {column.name!r} is empty")
     return column.values * (_factor(column, gauge.unit, gauge.si_unit, warnings) * gauge.gain)
+
+
+def _temperatures(record: Record, sensor: Sensor, warnings: list[str]) -> Floats | float:
+    """In °C. A thermometer is often logged seldom, so its readings are joined up; it may be absent too."""
+    column = _column(record, sensor, warnings)
+    if column is None or not (present := np.isfinite(column.values)).any():
+        warnings.append(f"the record has no temperatures for sensor {sensor.name!r}")
+        return np.nan
+    factor, offset = celsius_scale(column.unit or sensor.unit or sensor.si_unit)
+    return np.interp(record.time, record.time[present], column.values[present]) * factor + offset
 
 
 def _factor(column: Column, sensor_unit: str | None, si_unit: str, warnings: list[str]) -> float:

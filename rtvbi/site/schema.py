@@ -85,7 +85,11 @@ class Site(Table):
     @property
     def gauges(self) -> list[Sensor]:
         """The sensors that give a value at every sample."""
-        return [sensor for sensor in self.sensors if sensor.measures != "axle_trigger"]
+        return [sensor for sensor in self.sensors if sensor.measures not in ("axle_trigger", "temperature")]
+
+    @property
+    def thermometers(self) -> list[Sensor]:
+        return [sensor for sensor in self.sensors if sensor.measures == "temperature"]
 
     @property
     def gates(self) -> list[Sensor]:
@@ -93,8 +97,9 @@ class Site(Table):
 
     @property
     def channels(self) -> list[str]:
-        """The names of a sample's values, in order: gauges, then the actuators' positions."""
-        return [gauge.name for gauge in self.gauges] + [actuator.name for actuator in self.actuators]
+        """The names of a sample's values, in order: gauges, the actuators' positions, then thermometers."""
+        devices: list[Sensor | Actuator] = [*self.gauges, *self.actuators, *self.thermometers]
+        return [device.name for device in devices]
 
     def fault_size(self, fault: Fault) -> float:
         """A fault's size in SI; its unit depends on what it acts on."""
@@ -130,7 +135,7 @@ class Site(Table):
 
     @model_validator(mode="after")
     def _devices_have_a_place(self) -> Self:
-        if len(self.gauges) > limits.MAX_SENSORS or len(self.gates) > limits.MAX_GATES:
+        if len(self.gauges + self.thermometers) > limits.MAX_SENSORS or len(self.gates) > limits.MAX_GATES:
             raise Conflict(
                 "sensor", f"at most {limits.MAX_SENSORS} gauges and {limits.MAX_GATES} axle triggers"
             )
@@ -139,7 +144,7 @@ class Site(Table):
             for i, point in enumerate(points, 1):
                 if point.on_board:
                     placement.check_on_vehicle(f"{table}[{i}]", point, self.vehicle)
-                else:
+                elif point.measures != "temperature":
                     placement.check_on_deck(f"{table}[{i}]", point, self.bridge_table)
         placement.check_actuators(self.actuators, self.bridge_table, self.on_board)
         placement.check_damage(self.simulation.damage, self.bridge_table)

@@ -121,6 +121,7 @@ class Simulation(Table):
     modes: Annotated[Count, Field(le=MAX_SIMULATED_MODES)] | None = None
     load_scatter: Share = 0.0
     seed: Index = 0
+    temperature: Annotated[Number, Field(ge=-60, le=90)] = 15.0
     frequency_factor: Annotated[Number, Field(ge=0.2, le=5)] = 1.0
     delay: Annotated[Duration, Field(le=1)] = 0.0
     fault: list[Fault] = Field(default=[])

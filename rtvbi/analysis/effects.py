@@ -1,0 +1,85 @@
+"""What a passage did to the bridge: peaks, dynamic amplification, deck acceleration and fatigue."""
+
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from scipy.ndimage import uniform_filter1d
+
+from rtvbi.analysis.fatigue import fatigue_of, histogram, rainflow
+from rtvbi.analysis.response import Response
+from rtvbi.arrays import Floats
+from rtvbi.estimation.bridge_model import BridgeModel
+from rtvbi.estimation.capture import Capture
+from rtvbi.site import models
+from rtvbi.site.devices import Point
+from rtvbi.site.schema import Site
+
+SMOOTHING_BINS = 31
+
+
+def _to_stress(point: Point) -> float | None:
+    return {"stress": 1.0, "strain": point.youngs_modulus}.get(point.measures)
+
+
+def without_noise(values: Floats, noise: float) -> tuple[Floats, float]:
+    """Drop the frequencies that hold only noise, which adds to every range. Also returns the noise left."""
+    spectrum = scipy.fft.dct(values, norm="ortho")
+    power = uniform_filter1d(spectrum**2, SMOOTHING_BINS)
+    gain = np.where(power > 2.5 * noise**2, 1 - noise**2 / np.maximum(power, noise**2), 0.0)
+    return scipy.fft.idct(spectrum * gain, norm="ortho"), float(noise * np.sqrt(np.mean(gain**2)))
+
+
+def measured_effects(site: Site, capture: Capture) -> dict[str, Any]:
+    """What each gauge shows by itself, from its value before the passage. It needs no model and no train."""
+    effects: dict[str, Any] = {"sensor_peaks": {}, "sensor_cycles": {}, "fatigue": {}}
+    rows = np.arange(len(capture.values))
+    for gauge, values in zip(site.gauges, capture.values.T, strict=False):
+        present = np.isfinite(values)
+        if present.sum() <= 0.9 * len(rows) or capture.faults.get(gauge.name, "spiking") != "spiking":
+            continue
+        values = np.interp(rows, rows[present], values[present])
+        values, noise = without_noise(
+            values - np.median(values[: max(1, round(capture.rate / 4))]), gauge.noise
+        )
+        effects["sensor_peaks"][gauge.name] = float(np.abs(values).max())
+        if scale := _to_stress(gauge):
+            effects["fatigue"][gauge.name] = fatigue_of(
+                scale * values, gauge.detail_category, 0, 2 * scale * noise
+            )
+        elif not site.has_bridge or site.vehicle is None:
+            effects["sensor_cycles"][gauge.name] = dict(
+                zip(("ranges", "counts"), histogram(*rainflow(values)), strict=True)
+            )
+    return effects
+
+
+def deck_effects(model: BridgeModel, response: Response, misfit: float) -> dict[str, Any]:
+    values, sd = response.deck_acceleration(np.arange(model.probes, len(model.bridge.accelerometer)))
+    peaks = np.abs(values).max(axis=0)
+    return {
+        "peak_deck_acceleration_m_s2": float(peaks.max()),
+        "peak_deck_acceleration_sd_m_s2": float(
+            np.hypot(sd[np.argmax(peaks)], max(misfit, 0.02) * peaks.max())
+        ),
+        "deck_acceleration_limit_m_s2": models.acceleration_limit(model.site),
+    }
+
+
+def load_effects(model: BridgeModel, response: Response, misfit: float, scale_sd: float) -> dict[str, Any]:
+    """What needs the axles' places and weights. `scale_sd` is the weights' relative error."""
+    deck = np.arange(model.probes, len(model.bridge.accelerometer))
+    (moving, sd), static = response.at(deck), np.abs(response.static(deck)).max(axis=0)
+    point, fatigue = np.argmax(static), {}
+    for number, output in enumerate(model.site.outputs, model.gauges):
+        if scale := _to_stress(output):
+            values, noise = response.at(np.array([number]))
+            doubt = float(np.hypot(scale_sd, misfit))
+            fatigue[output.name] = fatigue_of(
+                scale * values[:, 0], output.detail_category, doubt, scale * noise[0]
+            )
+    return {
+        "dynamic_amplification": float(np.abs(moving[:, point]).max() / static[point]),
+        "dynamic_amplification_sd": float(np.hypot(sd[point] / static[point], max(misfit, 0.005))),
+        "fatigue": fatigue,
+    }
