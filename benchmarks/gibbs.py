@@ -1,0 +1,105 @@
+"""The Gibbs iteration beside one built on statsmodels' simulation smoother, and Matsuoka's test.
+
+Both iterations draw the path of the same three states, then σ² and Σ, from the same priors. The peer's
+model is built once, and its smoother is asked for the states alone.
+"""
+
+import os
+import sys
+import time
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+sys.path.append(str(Path(__file__).parents[1]))
+
+import numpy as np
+from statsmodels.tsa.statespace.simulation_smoother import SIMULATION_STATE, SimulationSmoother
+
+from rtvbi.analysis.gibbs.chain import Chain
+from rtvbi.analysis.gibbs.model import NOISE_FREEDOM, WALK_FREEDOM, build_model
+from rtvbi.analysis.gibbs.poles import modal_values
+from rtvbi.analysis.gibbs.sampler import ITERATIONS, sample
+from tests.analysis.gibbs.passages import passage
+
+TURNS, STEPS, SEEDS = 9, 200, 5
+TARGET = 8
+
+
+class PeerChain:
+    def __init__(self, model, random):
+        self.model, self.random = model, random
+        self.system = system = SimulationSmoother(1, 3, 2)
+        system.bind(model.measured.copy())
+        system["design"], system["transition"] = model.regressors.T[None], np.eye(3)
+        system["selection"] = np.eye(3, 2)
+        system["obs_cov", 0, 0] = model.noise_prior / NOISE_FREEDOM
+        system["state_cov"] = model.walk_prior / WALK_FREEDOM
+        system.initialize_known(model.start_mean, np.diag(model.start_spread**2))
+        self.smoother = system.simulation_smoother(simulation_output=SIMULATION_STATE)
+
+    def advance(self, iterations):
+        model, random, rows = self.model, self.random, len(self.model.measured)
+        for _ in range(iterations):
+            normals = random.standard_normal(3 * rows + 3)
+            self.smoother.simulate(
+                measurement_disturbance_variates=normals[:rows],
+                state_disturbance_variates=normals[rows:-3],
+                initial_state_variates=normals[-3:],
+            )
+            self.path = self.smoother.simulated_state.T
+            errors = model.measured - np.einsum("ij,ij->i", model.regressors, self.path)
+            noise = (model.noise_prior + errors @ errors) / random.chisquare(NOISE_FREEDOM + rows)
+            steps, freedom = np.diff(self.path[:, :2], axis=0), WALK_FREEDOM + rows - 1
+            a11, a22 = np.sqrt(random.chisquare([freedom, freedom - 1]))
+            inverse = np.array([[1 / a11, -random.standard_normal() / (a11 * a22)], [0, 1 / a22]])
+            root = np.linalg.cholesky(model.walk_prior + steps.T @ steps) @ inverse
+            self.system["obs_cov", 0, 0], self.system["state_cov"] = noise, root @ root.T
+
+
+def compare_speed(p):
+    model = build_model(p.displacement, p.load)
+    chains = {
+        "rtvbi": Chain(model, np.random.default_rng(0)),
+        "statsmodels": PeerChain(model, np.random.default_rng(1)),
+    }
+    times = {name: [] for name in chains}
+    for _ in range(TURNS + 1):  # the first turn compiles
+        for name, chain in chains.items():
+            began = time.perf_counter()
+            chain.advance(STEPS)
+            times[name].append((time.perf_counter() - began) / STEPS * 1e6)
+    print(f"{len(p.load)} samples")
+    for name, chain in chains.items():
+        error = p.error(np.pad(modal_values(chain.path[:, :2], p.rate)[0], 1), p.frequency)
+        print(f"  {name:<12}{np.median(times[name][1:]):7.1f} µs an iteration, last draw off by {error:.2%}")
+    ratio = np.median(np.divide(times["statsmodels"], times["rtvbi"])[1:])
+    print(f"  an iteration is {ratio:.1f} times as fast as statsmodels' (target {TARGET})")
+    sample(p.displacement, p.load, p.rate, iterations=100)
+    began = time.perf_counter()
+    sample(p.displacement, p.load, p.rate)
+    print(f"  {ITERATIONS} iterations, Metropolis moves and summaries: {time.perf_counter() - began:.2f} s")
+
+
+def print_errors(p):
+    under = p.load > 0
+    print(f"{'':<16}frequency  damping  in the bands: frequency, damping  converged")
+    for name, share, load in (
+        *((f"{share:.0%} noise", share, p.load) for share in (0, 0.01, 0.02, 0.05)),
+        ("no load", 0, None),
+    ):
+        rows = []
+        for seed in range(SEEDS):
+            r = sample(p.noisy(share, seed), load, p.rate, seed=seed)
+            held_f = (r.frequency_low < p.frequency) & (p.frequency < r.frequency_high)
+            held_d = (r.damping_low < p.damping) & (p.damping < r.damping_high)
+            errors = p.error(r.frequency, p.frequency), p.error(r.damping, p.damping)
+            rows.append((*errors, held_f[under].mean(), held_d[under].mean(), r.diagnostics["converged"]))
+        print("{:<16}{:9.2%}{:9.1%}{:25.0%}{:9.0%}{:11.0%}".format(name, *np.mean(rows, axis=0)))
+    errors = (p.error(truth[under].mean(), truth) for truth in (p.frequency, p.damping))
+    print("{:<16}{:9.2%}{:9.1%}".format("constant guess", *errors))
+
+
+if __name__ == "__main__":
+    compare_speed(passage())
+    compare_speed(passage(cars=44))
+    print_errors(passage())
