@@ -80,26 +80,33 @@ def compare_speed(p):
     print(f"  {ITERATIONS} iterations, Metropolis moves and summaries: {time.perf_counter() - began:.2f} s")
 
 
-def print_errors(p):
-    under = p.load > 0
-    print(f"{'':<16}frequency  damping  in the bands: frequency, damping  converged")
-    for name, share, load in (
-        *((f"{share:.0%} noise", share, p.load) for share in (0, 0.01, 0.02, 0.05)),
-        ("no load", 0, None),
-    ):
-        rows = []
-        for seed in range(SEEDS):
-            r = sample(p.noisy(share, seed), load, p.rate, seed=seed)
-            held_f = (r.frequency_low < p.frequency) & (p.frequency < r.frequency_high)
-            held_d = (r.damping_low < p.damping) & (p.damping < r.damping_high)
-            errors = p.error(r.frequency, p.frequency), p.error(r.damping, p.damping)
-            rows.append((*errors, held_f[under].mean(), held_d[under].mean(), r.diagnostics["converged"]))
-        print("{:<16}{:9.2%}{:9.1%}{:25.0%}{:9.0%}{:11.0%}".format(name, *np.mean(rows, axis=0)))
-    errors = (p.error(truth[under].mean(), truth) for truth in (p.frequency, p.damping))
-    print("{:<16}{:9.2%}{:9.1%}".format("constant guess", *errors))
+def print_errors(name, p, noise=0.0, **changed):
+    under, rows = p.load > 0, []
+    for seed in range(SEEDS):
+        r = sample(
+            **{"displacement": p.noisy(noise, seed), "load": p.load, **changed}, rate=p.rate, seed=seed
+        )
+        held_f = (r.frequency_low < p.frequency) & (p.frequency < r.frequency_high)
+        held_d = (r.damping_low < p.damping) & (p.damping < r.damping_high)
+        errors = p.error(r.frequency, p.frequency), p.error(r.damping, p.damping)
+        rows.append((*errors, held_f[under].mean(), held_d[under].mean(), r.diagnostics["converged"]))
+    print("{:<18}{:9.2%}{:9.1%}{:25.0%}{:9.0%}{:11.0%}".format(name, *np.mean(rows, axis=0)))
+
+
+def main():
+    p = passage()
+    compare_speed(p)
+    compare_speed(passage(cars=44))
+    print(f"{'':<18}frequency  damping  in the bands: frequency, damping  converged")
+    for noise in (0, 0.01, 0.02, 0.05):
+        print_errors(f"{noise:.0%} noise", p, noise)
+    print_errors("no load", p, load=None)
+    print_errors("load 0.02 s late", p, load=np.roll(p.load, 1))
+    print_errors("5% offset", p, displacement=p.displacement + 0.05 * p.displacement[p.load > 0].mean())
+    print_errors("2% noise, 200 Hz", passage(rate=200.0), 0.02)
+    errors = (p.error(truth[p.load > 0].mean(), truth) for truth in (p.frequency, p.damping))
+    print("{:<18}{:9.2%}{:9.1%}".format("constant guess", *errors))
 
 
 if __name__ == "__main__":
-    compare_speed(passage())
-    compare_speed(passage(cars=44))
-    print_errors(passage())
+    main()
