@@ -33,4 +33,4 @@ def sweep_page(name: str, result: dict[str, Any]) -> str:
     figure.update_xaxes(title_text="Speed (m/s)")
     figure.update_yaxes(rangemode="tozero")
     figure.update_layout(title=f"Peak deck acceleration: {name}", yaxis_title="m/s²", template="plotly_white")
-    return str(figure.to_html(include_plotlyjs=True, config={"displaylogo": False}))
+    return str(figure.to_html(include_plotlyjs=True, default_height="95vh", config={"displaylogo": False}))

@@ -12,7 +12,7 @@ from rtvbi.control.supervisor import PATIENCE_S
 from rtvbi.estimation.bridge_model import BridgeModel
 from rtvbi.estimation.lanes import LANES
 from rtvbi.mechanics.actuator import STROKE
-from rtvbi.mechanics.modal import GRID
+from rtvbi.mechanics.modal import GRID, acceleration_modes
 from rtvbi.site import models
 
 BLUR = 0.3
@@ -56,5 +56,6 @@ def _fill_supervisor(s: Struct, model: BridgeModel, design: Design) -> None:
     fill(s, slack_samples=spread / model.period + 2, patience=max(2, round(PATIENCE_S / model.period)))
     fill(s, forgetting=np.exp(-bridge.omega[0] * model.period / (2 * np.pi)))
     fill(s, smoothing=-np.expm1(-bridge.omega[0] * model.period))
-    fill(s, felt=np.abs(model.deck_shapes).max(axis=0) * bridge.omega)
+    cut_off = bridge.omega[acceleration_modes(bridge.omega) - 1]  # faster modes count by their velocity
+    fill(s, felt=np.abs(model.deck_shapes).max(axis=0) * np.minimum(bridge.omega, cut_off))
     fill(s, vibration_floor=VIBRATION_FLOOR * models.acceleration_limit(model.site))

@@ -12,6 +12,8 @@ from rtvbi.limits import MAX_SENSORS
 
 FAULTS = ("ok", "spiking", "dead", "clipped", "stuck", "biased")
 OK, SPIKING, DEAD, CLIPPED, STUCK, BIASED = range(len(FAULTS))
+ABSURD = 1e12
+"""No sensor reads this much in SI: it is a logger's mark for a missing value."""
 GATE = 6.0
 """In standard deviations of the innovation."""
 SPIKE_SAMPLES = 3
@@ -44,7 +46,7 @@ def _flag(h: Struct, c: int, fault: int) -> None:
 def is_alive(h: Struct, c: int, value: float, from_zero: float, should_move: bool) -> bool:
     """False for a value that is missing, or frozen while the bridge moves."""
     fault = DEAD
-    if math.isfinite(value):
+    if abs(value) < ABSURD:
         if value != h.previous[c]:
             if not should_move and h.changes[c] > 1:
                 h.usual_repeats[c] = max(h.usual_repeats[c], min(h.repeats[c], h.spike_memory))

@@ -84,5 +84,5 @@ class LinearFilter:
         states = np.empty((len(measured), len(self.state)))
         columns = np.broadcast_to(self._last_column if last_columns is None else last_columns, states.shape)
         rows = np.broadcast_to(measured, (len(measured), len(self._measured)))
-        _run(self._record.base, np.asarray(rows, float), np.asarray(columns, float), states)
+        _run(self._record.base, np.array(rows, float, order="C"), np.array(columns, float, order="C"), states)
         return states

@@ -9,6 +9,7 @@ from rtvbi.arrays import Floats
 from rtvbi.errors import InputError
 from rtvbi.estimation.blockwise import BlockwiseEstimator
 from rtvbi.estimation.capture import Capture
+from rtvbi.estimation.health import ABSURD
 from rtvbi.estimation.thermometer import temperature_of
 from rtvbi.limits import MAX_PASSAGE_S, MAX_PASSAGE_VALUES
 from rtvbi.site.schema import Site
@@ -44,7 +45,9 @@ class Watcher(BlockwiseEstimator):
         }
 
     def _feed(self, time: Floats, values: Floats) -> Floats:
-        rows = np.vstack([self._rest, np.column_stack([time, values])])
+        rows = np.vstack(
+            [self._rest, np.column_stack([time, np.where(np.abs(values) < ABSURD, values, np.nan)])]
+        )
         whole, self._rest = np.split(rows, [len(rows) // self._size * self._size])
         for window in whole.reshape(-1, self._size, rows.shape[1]):
             self._windows.append(window.copy())

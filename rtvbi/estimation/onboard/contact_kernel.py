@@ -74,8 +74,6 @@ def _screen(c: Struct, bank: Box, values: Floats) -> None:
     """Into `value`: each sensor's value, or NaN if it is not to be used."""
     for n in range(c.sensors):
         value, c.value[n] = values[n], math.nan
-        if not (abs(value) < 1e12):
-            value = math.nan
         if not is_alive(c.health, n, value, value, c.health.changes[n] > 1):
             continue
         if not c.seen[n]:  # the first value may be all offset: gravity, or a spring's static travel

@@ -105,8 +105,8 @@ def _run(
                 d.eta[copy, j], d.eta_dot[copy, j] = (0.0, 0.0) if resting else (eta, speed)
             omega = d.omega[0, j]
             density = d.doubt[j] * 2 * ERROR_S / (1 + (omega * ERROR_S / 4) ** 2) / 2
-            d.energy[j] += d.period * density / (2 * omega**2) + 1e-200
-            d.energy[j] /= 1 + 2 * d.zeta[j] * omega * d.period
+            d.energy[j] += d.period * density / (2 * omega**2)
+            d.energy[j] = d.energy[j] / (1 + 2 * d.zeta[j] * omega * d.period) if d.energy[j] > 1e-60 else 0.0
         for n in range(d.probes):
             mean, variance = _read(d, d.probe_shapes[n], d.direct[n], d.accelerometer[n] > 0)
             probes[t, n, 0], probes[t, n, 1] = mean, variance + d.direct_doubt[n]

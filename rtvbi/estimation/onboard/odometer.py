@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtvbi.arrays import Floats
+from rtvbi.estimation.health import ABSURD
 from rtvbi.estimation.linear import LinearFilter
 from rtvbi.site.schema import Site
 
@@ -39,7 +40,7 @@ class Odometer:
 
     def feed(self, values: Floats) -> Track:
         """Take rows of all channels. NaN until a channel has given a value."""
-        values = values[:, self.channels]
+        values = np.where(np.abs(values[:, self.channels]) < ABSURD, values[:, self.channels], np.nan)
         states = self._filter.run(values) if self.channels else np.zeros((len(values), 2))
         heard = np.isfinite(values[:, self._places] if self._places.any() else values).any(axis=1)
         started = self._started | (np.cumsum(heard) > 0)
