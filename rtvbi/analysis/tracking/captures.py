@@ -1,0 +1,87 @@
+"""Cuts a stretch of a record into passages."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from rtvbi.analysis.timing import loaded_span, quasi_static
+from rtvbi.analysis.tracking.passages import AFTER_PERIODS
+from rtvbi.arrays import Floats
+from rtvbi.estimation.bridge import BridgeEstimator
+from rtvbi.estimation.bridge_model import BridgeModel
+from rtvbi.estimation.capture import Capture
+from rtvbi.records.stream import Stretch
+
+REST_S = 3.0
+"""Finding a passage needs about this much of the empty bridge on each side."""
+SPIKE = 8.0
+"""In units of the signal's usual change from sample to sample."""
+
+
+def captures_in(model: BridgeModel, stretch: Stretch) -> Iterator[Capture]:
+    """The live estimator's passages, with the record's own values, since the filter refuses those that a
+    wrong site makes implausible. Each has a longer free decay, and may reach beyond the stretch."""
+    found, end = _live_captures(model, stretch), stretch.start + len(stretch.values) / stretch.rate
+    first, last = (loaded_span(model, found[i]) for i in (0, -1))
+    early, late = bool(first and first[0] < stretch.start + REST_S), bool(last and last[1] > end - REST_S / 2)
+    if early or late:
+        stretch = _with_rest(model, stretch, early, late)
+        found = _live_captures(model, stretch)
+    starts = [round((capture.start - stretch.start) * stretch.rate) for capture in found]
+    tail = round(AFTER_PERIODS * 2 * np.pi / model.bridge.omega[0] * stretch.rate)
+    for capture, start, following in zip(found, starts, [*starts[1:], len(stretch.values)], strict=True):
+        length = len(capture.values)
+        yield _refilled(
+            model, capture, stretch.values[start : max(start + length, min(following, start + length + tail))]
+        )
+
+
+def _live_captures(model: BridgeModel, stretch: Stretch) -> list[Capture]:
+    estimator = BridgeEstimator(model)
+    estimator.run(stretch)
+    return estimator.captures or [Capture(stretch.start, stretch.rate, stretch.values, stretch.triggers)]
+
+
+def _with_rest(model: BridgeModel, stretch: Stretch, before: bool, after: bool) -> Stretch:
+    """Pads a closely cut record with a resting bridge, if its two ends agree on where rest is."""
+    values, count = stretch.values, round(REST_S * stretch.rate)
+    noise = np.zeros(values.shape[1])
+    noise[: model.gauges] = [gauge.noise for gauge in model.site.gauges]
+    filled = np.column_stack([_filled(column) for column in values.T])
+    calm = np.all(np.abs(filled[:count] - filled[0]) <= 5 * noise + 0.01 * np.ptp(filled, axis=0), axis=1)
+    rest = np.median(filled[: max(1, int(np.cumprod(calm).sum()))], axis=0)
+    period = max(1, round(2 * np.pi * stretch.rate / model.bridge.omega[0]))
+    peak = np.abs(quasi_static(model, filled - rest, stretch.rate)).max(axis=0)
+    static = np.flatnonzero(~model.bridge.accelerometer[: model.gauges])
+    if not np.any((np.abs(filled[-period:].mean(axis=0) - rest) < 0.4 * peak)[static]):
+        return stretch
+    pad = rest + noise * np.random.default_rng(0).standard_normal((count, len(rest)))
+    pad[:, np.isnan(values).all(axis=0)] = np.nan
+    padded = np.vstack([pad[: count * before], values, pad[: count * after]])
+    return replace(stretch, start=stretch.start - before * count / stretch.rate, values=padded)
+
+
+def _refilled(model: BridgeModel, capture: Capture, recorded: Floats) -> Capture:
+    values, length = recorded.copy(), len(capture.values)
+    values[:, model.gauges :] = capture.values[np.minimum(np.arange(len(values)), length - 1), model.gauges :]
+    faults = [capture.faults.get(gauge.name) for gauge in model.site.gauges]
+    for c, fault in enumerate(faults):
+        if fault in ("stuck", "clipped"):
+            values[:length, c], values[length:, c] = capture.values[:, c], np.nan
+        values[_spikes(_filled(values[:, c])), c] = np.nan
+    # When every gauge seems biased, it is the site that is wrong.
+    kept = {name: fault for name, fault in capture.faults.items() if fault != "biased" or None in faults}
+    return replace(capture, values=values, faults=kept)
+
+
+def _filled(values: Floats) -> Floats:
+    known = np.flatnonzero(np.isfinite(values))
+    return np.interp(np.arange(len(values)), known, values[known]) if len(known) else np.zeros(len(values))
+
+
+def _spikes(values: Floats) -> np.ndarray:
+    change = median_filter(np.abs(np.diff(values, prepend=values[0])), 15, mode="mirror")
+    change = np.maximum(change, np.mean(change)) + 1e-4 * np.ptp(values)
+    return np.abs(values - median_filter(values, 5, mode="mirror")) > SPIKE * change

@@ -1,0 +1,121 @@
+"""The default method: an output-error fit in which the data choose how much freedom each effect gets."""
+
+import numpy as np
+
+from rtvbi.analysis.tracking.evidence import Linearised
+from rtvbi.analysis.tracking.model import Model
+from rtvbi.analysis.tracking.noise import Noise
+from rtvbi.analysis.tracking.unknowns import SPREADS, Choice
+from rtvbi.arrays import Floats
+
+FLOOR = 3e-4
+"""No model is closer than this share of the signal."""
+DRAWS, MOST_ROUNDS, MOST_STEPS, MOST_STEP_TIMES = 8, 12, 3, 120
+STEP_EVIDENCE = 6.0
+"""The log odds that a step needs, beyond the price of choosing its time."""
+PLAIN: Choice = {name: spreads[0] for name, spreads in SPREADS.items()} | {
+    "softness": 0.0,
+    "f law": 0.1,
+    "ζ law": 0.015,
+    "f shape": 0.07,
+    "f step": 0.05,
+    "ζ step": 0.015,
+}
+LOOSE = PLAIN | {"bogies": 0.1, "braking": 0.1, "f walk": 0.03}
+
+
+class Fit:
+    def __init__(self, model: Model, u: Floats) -> None:
+        self.model, self.u, self.choice = model, u, LOOSE
+        view, crossing = model.view, model.crossing_at(u)
+        self.loaded = (view.time > crossing.entry) & (view.time < crossing.exit + 0.5 / model.frequency)
+        self._floor = FLOOR * float(view.values.std())
+        self.noise = Noise(self.residual(u)[:, None], np.ones_like(self.loaded), self._floor, coloured=False)
+
+    def converge(self) -> None:
+        # A free force first lets the fit follow the vibration whatever its phase, which avoids false minima.
+        for rough in (0.3, 0.1, 0.03, 0.01):
+            self.choice = LOOSE | {"rough": rough}
+            for _ in range(2):
+                self._advance(choose=False, coloured=rough < 0.1)
+        self._settle()
+        for _ in range(MOST_STEPS):
+            if not self._add_step():
+                break
+
+    @property
+    def evidence(self) -> float:
+        """The log probability of the signal, to compare fits from different starts."""
+        return self.linearise().solve(self.choice).evidence + self.noise.log_determinant
+
+    def residual(self, u: Floats) -> Floats:
+        return self.model.view.values - self.model.predict(u)
+
+    def linearise(self) -> Linearised:
+        self.slopes = self.model.derivatives(self.u)
+        rows, residual = self.noise.whiten(self.slopes[0]), self.noise.whiten(self.residual(self.u))
+        return Linearised(self.model.unknowns, rows, residual, self.u)
+
+    def _settle(self) -> None:
+        for _ in range(MOST_ROUNDS):
+            if self._advance() < 0.5:
+                break
+
+    def _cost(self, u: Floats, spreads: Floats) -> float:
+        used, away = spreads > 0, u - self.model.unknowns.centres(self.choice)
+        return float(
+            np.sum(self.noise.whiten(self.residual(u)) ** 2) + np.sum((away[used] / spreads[used]) ** 2)
+        )
+
+    def _advance(self, choose: bool = True, coloured: bool = True) -> float:
+        """A Gauss-Newton step, then the noise anew. Returns how much the cost changed."""
+        linear = self.linearise()
+        if choose:
+            self.choice = linear.best(self.choice)
+        solution = linear.solve(self.choice)
+        before, step = self._cost(self.u, solution.spreads), solution.mean - self.u
+        times = self.model.unknowns.at["step times"]
+        step[times] = np.clip(step[times], -0.15 / self.model.frequency, 0.15 / self.model.frequency)
+        if np.any(self.u[solution.spreads == 0]):  # a group has been dropped, so the costs do not compare
+            self.u, after = self.u + step, np.inf
+        else:
+            after = before
+            for share in (1, 0.5, 0.2, 0.05):
+                if (cost := self._cost(self.u + share * step, solution.spreads)) < before:
+                    self.u, after = self.u + share * step, cost
+                    break
+        root = solution.root
+        draws = self.slopes[0] @ (root @ np.random.default_rng(0).standard_normal((root.shape[1], DRAWS)))
+        self.noise = Noise(self.residual(self.u)[:, None] + draws, self.loaded, self._floor, coloured)
+        return abs(before - after)
+
+    def _add_step(self) -> bool:
+        """Try a step at each time, beside the present effects and in place of the vague ones."""
+        model, crossing, linear = self.model, self.model.crossing_at(self.u), self.linearise()
+        count = int(np.clip(6 * (crossing.exit - crossing.entry) * model.frequency, 8, MOST_STEP_TIMES))
+        times = np.linspace(crossing.entry, crossing.exit, count + 1)[1:]
+        effects = [self.noise.whiten(e) for e in model.change_effects(self.u, model.before(times))]
+        columns = np.stack([effects[0] * PLAIN["f step"], effects[1] * PLAIN["ζ step"]]).transpose(2, 1, 0)
+        crossed = np.stack([linear.rows.T @ columns[:, :, 0].T, linear.rows.T @ columns[:, :, 1].T]).T
+        calm = {name: PLAIN[name] for name in ("f walk", "ζ walk", "rough", "f curve", "ζ curve")}
+        even = calm | {"bogies": 0.0, "axles": 0.0, "braking": 0.0}
+        sizes = {name: PLAIN[name] for name in ("f step", "ζ step", "f law", "f shape")}
+        found = []
+        for change in ({}, calm, even, calm | {"f walk": self.choice["f walk"]}):
+            choice = self.choice | change | sizes
+            solution = linear.solve(choice)
+            shared = solution.root.T @ crossed
+            normal = columns.mT @ columns - shared.mT @ shared + np.eye(2)
+            right = columns.mT @ (linear.target - linear.rows @ (solution.mean - linear.origin))
+            gain = np.sum(right * np.linalg.solve(normal, right[..., None])[..., 0], axis=1)
+            evidence = solution.evidence + (gain - np.linalg.slogdet(normal)[1]) / 2
+            found.append((evidence.max(), times[np.argmax(evidence)], choice))
+        evidence, time, choice = max(found, key=lambda one: one[0])
+        if evidence - linear.solve(self.choice).evidence < STEP_EVIDENCE:
+            return False
+        steps = np.vstack([model.unknowns.steps(self.u), [0.0, 0.0, time]])
+        self.u, self.choice = model.unknowns.with_steps(self.u, steps), choice
+        for _ in range(3):
+            self._advance(choose=False)
+        self._settle()
+        return True

@@ -1,0 +1,63 @@
+"""The Gibbs sampler of Matsuoka et al., over one passage whose timing is known."""
+
+import numpy as np
+
+from rtvbi.analysis.gibbs.sampler import sample
+from rtvbi.analysis.tracking.finding import Finding
+from rtvbi.analysis.tracking.fit import Fit
+from rtvbi.analysis.tracking.loading import loading
+from rtvbi.arrays import Floats
+
+MOST_SAMPLES = 4000
+DECAY_PERIODS = 10
+"""Of the free decay that the sampler sees. Later, noise is all that an autoregression would find."""
+SPECTRUM_SHARES = np.linspace(0.5, 1.5, 101)
+"""Of the site's frequency."""
+BAND = 2 * 1.96
+
+
+def sampled(fit: Fit, finding: Finding, with_load: bool) -> Finding:
+    """Only the timing and the sensor's zero come from `fit`."""
+    model, view, crossing = fit.model, fit.model.view, fit.model.crossing_at(fit.u)
+    rows = (view.time > crossing.entry - 2 / view.rate) & (
+        view.time < crossing.exit + DECAY_PERIODS / model.frequency
+    )
+    if view.mode.is_acceleration or rows.sum() > MOST_SAMPLES:
+        needs = (
+            "a displacement or strain sensor"
+            if view.mode.is_acceleration
+            else f"at most {MOST_SAMPLES} samples"
+        )
+        finding.warnings.append(f"the Gibbs sampler needs {needs}, so this is the default method's result")
+        return finding
+    time = view.time[rows]
+    load = (
+        loading(view.mode, crossing, time).shapes.sum(axis=1) + (view.push - view.push[0])[rows] / model.mass
+    )
+    displacement = view.values[rows] / model.mass - fit.u[model.unknowns.at["zero"]]
+    posterior = sample(displacement, load if with_load else None, view.rate)
+    finding.time, finding.series = time, {}
+    for name in "frequency", "damping":
+        low, high = getattr(posterior, f"{name}_low"), getattr(posterior, f"{name}_high")
+        finding.series |= {name: getattr(posterior, name), f"{name}_sd": (high - low) / BAND}
+        finding.series |= {f"{name}_low": low, f"{name}_high": high}
+    frequencies = SPECTRUM_SHARES * view.mode.frequency
+    finding.spectrum = frequencies, posterior.spectrum(frequencies)
+    finding.summary["diagnostics"] = posterior.diagnostics
+    if not posterior.diagnostics["converged"]:
+        finding.warnings.append("the sampler has not converged, so its bands are not to be trusted")
+    _set_own(finding, time > crossing.exit + 1 / model.frequency)
+    finding.set_loaded_from_series()
+    return finding
+
+
+def _set_own(finding: Finding, free: np.ndarray) -> None:
+    def middle(values: Floats) -> float:
+        known = values[free & np.isfinite(values)]
+        return float(np.median(known)) if len(known) else np.nan
+
+    finding.set_own(
+        *(middle(finding.series[n]) for n in ("frequency", "frequency_sd", "damping", "damping_sd"))
+    )
+    if not free.any():
+        finding.summary["reason"] = "the record ends with the train, and this method needs the free decay"

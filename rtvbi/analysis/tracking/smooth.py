@@ -1,0 +1,137 @@
+"""The default method on one passage: the fit, and what may be concluded from it."""
+
+import numpy as np
+
+from rtvbi.analysis.decay import Decay
+from rtvbi.analysis.tracking.finding import TOO_LITTLE, Finding
+from rtvbi.analysis.tracking.fit import Fit
+from rtvbi.analysis.tracking.model import Model
+from rtvbi.analysis.tracking.passages import Passage, Untold
+from rtvbi.analysis.tracking.start import Search, Start
+from rtvbi.analysis.tracking.view import View
+from rtvbi.arrays import Floats
+
+SAME_PERIODS = 0.1
+"""Starts whose timings differ by less end in the same fit."""
+CLEAREST = 10.0
+"""The vibration must stand this many standard deviations above the noise."""
+WORST_MISFIT = 0.15
+"""Beyond the sensors' noise, as a share of the signal."""
+MODEL_ERROR = (2e-4, 2e-3)
+"""Shares of the frequency and of the damping, from resampling and from the time step."""
+
+
+def fitted(passage: Passage, view: View) -> Fit:
+    """The best fit from the passage's most promising starts."""
+    fits = []
+    for start in _starts(passage, view):
+        model = Model(view, start.guess, passage.span, start.frequency, start.mass)
+        u = np.zeros(model.unknowns.size)
+        u[model.unknowns.bends], u[model.unknowns.at["f law"]] = start.bends, start.slope
+        fits.append(Fit(model, u))
+        fits[-1].converge()
+    if not fits:
+        raise Untold("the sensors show nothing of this train")
+    fit = max(fits, key=lambda one: one.evidence)
+    _check(fit)
+    return fit
+
+
+def _starts(passage: Passage, view: View) -> list[Start]:
+    """The first guess, which knows of uneven axles, and the best of the others that differ from it."""
+    searches = [
+        Search(view, guess, passage.span, passage.decay and passage.decay.frequency)
+        for guess, _ in passage.guesses
+    ]
+    tried = [search.at(bends) for search, (_, bends) in zip(searches, passage.guesses, strict=True)]
+    if not passage.triggered:
+        best = min(range(len(tried)), key=lambda i: tried[i].misfit)
+        steady = tried[best].bends * (np.arange(len(tried[best].bends)) < 2)
+        tried.append(searches[best].around(tried[best]._replace(bends=steady)))
+    starts = sorted(tried, key=lambda start: start.misfit)[:1]
+    apart = np.abs(starts[0].crossing.times - tried[0].crossing.times).max() * starts[0].frequency
+    return [start for start in starts + tried[:1] * bool(apart > SAME_PERIODS) if start.mass]
+
+
+def _check(fit: Fit) -> None:
+    view, crossing = fit.model.view, fit.model.crossing_at(fit.u)
+    margin = 0.03 * (crossing.exit - crossing.entry)
+    if crossing.entry < view.time[0] - margin or crossing.exit > view.time[-1] + margin:
+        raise Untold("the record does not hold the whole passage")
+    residual = fit.residual(fit.u)[fit.loaded]
+    white = max(view.noise**2, np.mean(np.diff(residual) ** 2) / 2)
+    misfit = np.sqrt(max(np.mean(residual**2) - white, 0) / np.mean(view.values[fit.loaded] ** 2))
+    if not misfit < (0.8 if view.mode.is_acceleration else WORST_MISFIT):
+        raise Untold(
+            f"the signals do not fit this train on this bridge ({misfit:.0%} is left over); check the axle "
+            "layout, the span and the sensors' places"
+        )
+
+
+def _clarity(fit: Fit) -> float:
+    """How far the vibration, which is the motion less its static part, stands above the noise."""
+    course = fit.model.course(fit.u)
+    vibration = fit.model.sensed(fit.model.respond(course)[1] - course.static)
+    return float(np.linalg.norm(fit.noise.whiten(vibration)))
+
+
+def conclude(fit: Fit, decay: Decay | None) -> Finding:
+    model, finding = fit.model, Finding()
+    at, solutions = model.unknowns.at, fit.linearise().plausible(fit.choice)
+    u = sum(weight * solution.mean for weight, solution in solutions) + np.zeros(1)
+    root = np.hstack([w**0.5 * np.column_stack([s.root, s.mean - u]) for w, s in solutions])
+    covariance = root @ root.T
+
+    def spread(rows: Floats) -> Floats:
+        return np.sqrt(np.maximum(np.sum(rows @ covariance * rows, axis=-1), 0))
+
+    crossing, timing = model.crossing_at(u), np.zeros((2, len(u)))
+    timing[:, model.unknowns.bends] = (
+        crossing.bends[:, 0, 0],
+        crossing.bends[:, -1, -1] - crossing.bends[:, 0, 0],
+    )
+    entry_sd, duration_sd = spread(timing)
+    finding.set_timing(crossing)
+    speed_sd = crossing.speed * duration_sd / (crossing.exit - crossing.entry)
+    finding.summary.update(entry_time_sd_s=float(entry_sd), speed_sd_m_s=float(speed_sd))
+    if model.mass < 0:
+        finding.warnings.append("the deck seems to rise under load; change the sign of the sensors' `gain`")
+    if decay is None and _clarity(fit) < CLEAREST:
+        finding.summary["reason"] = f"{TOO_LITTLE} frequency and damping"
+        return finding
+    course, (_, log_f, zeta) = model.course(u), fit.slopes
+    frequency, damping = np.exp(model.sampled(course.log_frequency)), model.sampled(course.damping)
+    own_f, own_zeta = model.frequency * np.exp(u[at["f"]][0]), model.view.mode.damping + u[at["ζ"]][0]
+    sd = np.sqrt(covariance.diagonal())
+    finding.set_own(
+        own_f,
+        own_f * np.hypot(sd[at["f"]][0], MODEL_ERROR[0]),
+        own_zeta,
+        np.hypot(sd[at["ζ"]][0], MODEL_ERROR[1] * own_zeta),
+    )
+    finding.time = time = model.view.time
+    finding.series = {
+        "frequency": frequency,
+        "frequency_sd": frequency * np.hypot(spread(log_f), MODEL_ERROR[0]),
+        "damping": np.maximum(damping, 0),
+        "damping_sd": np.hypot(spread(zeta), MODEL_ERROR[1] * damping),
+    }
+    finding.set_loaded_from_series()
+    under = (time >= crossing.entry) & (time <= crossing.exit)
+    finding.summary["loaded_frequency_sd_hz"] = float(
+        own_f * np.hypot(spread(log_f[under].mean(axis=0)), MODEL_ERROR[0])
+    )
+    finding.summary["loaded_damping_sd"] = float(spread(zeta[under].mean(axis=0)))
+    _report_steps(finding, model.unknowns.steps(u), model.unknowns.steps(sd), own_f)
+    return finding
+
+
+def _report_steps(finding: Finding, steps: Floats, spreads: Floats, frequency: float) -> None:
+    for (shift, extra, time), (shift_sd, extra_sd, _) in zip(steps.tolist(), spreads.tolist(), strict=True):
+        if abs(shift) > max(0.005, 4 * shift_sd) or abs(extra) > max(0.003, 4 * extra_sd):
+            change = float(-frequency * shift)
+            finding.summary["steps"].append({"time_s": time, "frequency_hz": change, "damping": -extra})
+            finding.warnings.append(
+                f"at {time:.2f} s the frequency changed by {change:+.3f} Hz and the damping by "
+                f"{-extra:+.4f}, which the load does not explain; the bridge's own values are the final ones"
+            )
