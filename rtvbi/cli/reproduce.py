@@ -12,6 +12,8 @@ from rtvbi.errors import InputError
 PAPERS = (
     "zeller",
     "filippitzis",
+    "yamamoto",
+    "talebi-kalaleh",
 )
 
 

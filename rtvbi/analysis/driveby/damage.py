@@ -23,7 +23,9 @@ LEVEL = 0.025
 FACTORS = (0.3, 0.4, 0.5, 0.6, 0.75)
 """The stiffness factors that the test looks for, all equally likely."""
 DRAWS = 2000
-PRIOR_ODDS = 0.1
+FREQUENCY_ERROR = 0.001
+"""Of the model itself, as a share."""
+PRIOR_ODDS = 1.0
 """Of damage, where the frequency allows for damage that is not proven."""
 
 
@@ -110,8 +112,8 @@ def first_frequency(fit: Fit) -> tuple[float, float]:
     """In hertz, with its standard deviation if the fit's model is the right one."""
     spans, first = fit.problem.spans, fit.problem.first
     assert spans is not None
-    value, sd = fit.propagate(lambda x: spans.at(x[first:]).omega[:1] / (2 * np.pi))
-    return float(value[0]), float(sd[0])
+    (value,), (sd,) = fit.propagate(lambda x: spans.at(x[first:]).omega[:1] / (2 * np.pi))
+    return float(value), float(np.hypot(sd, FREQUENCY_ERROR * value))
 
 
 def _located(found: Candidates, p_value: float, power: Floats) -> Verdict:
@@ -127,6 +129,7 @@ def _located(found: Candidates, p_value: float, power: Floats) -> Verdict:
     weights = scipy.special.softmax(np.append(found.log_ratios, 0))[:-1]
     local = spans.length**2 * fit.covariance[first + PLACE, first + PLACE] * found.excess
     place_sd = np.sqrt(max(weights @ (found.places - place) ** 2, min(local, spans.length**2 / 12)))
+    place_sd = np.hypot(place_sd, spans.zone / 10)
     spread = np.sqrt(max(weights @ (found.omega / (2 * np.pi) - frequency) ** 2, sd**2 * found.excess))
     return Verdict(fit, p_value, power, frequency, float(spread), found.excess, float(place_sd))
 

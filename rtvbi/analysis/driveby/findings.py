@@ -29,6 +29,8 @@ SURROGATE = (
     "bounce_hz", "bounce_sd_hz", "pitch_hz", "pitch_sd_hz", "damping", "damping_sd", "centre_share",
     "centre_share_sd",
 )  # fmt: skip
+SLIGHTEST = 0.85
+"""The highest stiffness factor that counts as damage, however significant it is."""
 LEAST_POWER = 0.2
 """A test that would miss half the stiffness more often than this allows, wherever it is, says nothing."""
 
@@ -87,6 +89,11 @@ def damage(spans: Spans, verdict: Verdict) -> Finding:
     if verdict.detected:
         first = verdict.fit.problem.first
         (factor,), (sd,) = verdict.fit.propagate(lambda x: 1 / (1 + x[[first + COMPLIANCE]]))
+        if factor > SLIGHTEST:
+            reason = (
+                f"the best weak zone has {factor:.2f} of the stiffness, which a sound bridge may have too"
+            )
+            return result | {"detected": False, "reason": reason}
         place = {"at_m": spans.place(verdict.fit.guess.x[first:]), "at_sd_m": verdict.place_sd}
         size = {"stiffness_factor": float(factor), "stiffness_factor_sd": float(sd * verdict.excess**0.5)}
         return result | {"detected": True, "reason": None} | place | size
@@ -96,7 +103,7 @@ def damage(spans: Spans, verdict: Verdict) -> Finding:
 
 
 def surrogate(fit: Fit) -> Finding:
-    if (misfit := adequacy.misfit(fit)) > adequacy.WRONG:
+    if (misfit := adequacy.misfit(fit)) > adequacy.DOUBTFUL:
         reason = (
             f"no four-parameter vehicle explains the approach: the best leaves {misfit:.1f} times the noise"
         )

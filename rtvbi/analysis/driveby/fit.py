@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +20,7 @@ MAX_ITERATIONS = 25
 MODEL_ERROR = 0.005
 """The least noise in the band, as a share of the signal there: no model is trusted further."""
 NOISE_ANCHOR = 10.0
-"""Degrees of freedom for which the stated ratios between the sensors' noises count."""
+"""Degrees of freedom for which the ratios between the sensors' spectral floors count."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,15 @@ class Problem:
     def sd(self) -> Floats:
         return np.concatenate([self.cars.sd, bridge.GUESS_SD])
 
+    @cached_property
+    def floors(self) -> dict[int, Floats]:
+        """For each record, the first guess of its noise: the stated one only where a sensor is silent."""
+        levels: dict[int, list[Floats]] = {}
+        for window in self.windows:
+            level = np.maximum(window.floor, MODEL_ERROR * window.level)
+            levels.setdefault(window.run.record, []).append(np.where(level > 0, level, self.noise))
+        return {record: np.mean(values, axis=0) for record, values in levels.items()}
+
     def system(self, x: Floats, bridge_unknowns: int) -> System:
         modes = self.spans.at(x[self.first :]) if self.spans and bridge_unknowns else None
         return System(self.cars.at(x[: self.first]), modes)
@@ -57,7 +67,7 @@ class Guess:
     x: Floats
     bridge_unknowns: int = bridge.RIGID
     noise: dict[int, Floats] = field(default_factory=dict)
-    """For each record, where it is no longer the stated one."""
+    """For each record, once it has been estimated."""
 
 
 class Fit:
@@ -78,7 +88,7 @@ class Fit:
         self.step = -self.covariance @ (self.residual @ self.jacobian)
 
     def noise(self, record: int) -> Floats:
-        return self.guess.noise.get(record, self.problem.noise)
+        return self.guess.noise.get(record, self.problem.floors[record])
 
     def changes(self, systems: list[System]) -> Floats:
         """(systems, rows). A change of the bridge alone leaves the windows on the approach as they are."""
@@ -110,15 +120,14 @@ class Fit:
     def better_noise(self) -> dict[int, Floats]:
         """Each sensor's noise in each record, from its share of the residual (Helmert's estimate)."""
         result = {}
-        for record in {window.run.record for window in self.problem.windows}:
+        for record in self.problem.floors:
             parts = [part for part in self.parts if part.window.run.record == record]
             squares, freedom = np.sum([part.misfit() for part in parts], axis=0)
-            noise, stated = self.noise(record), self.problem.noise
-            common = (squares * (noise / stated) ** 2).sum() / max(freedom.sum(), 1)
-            variance = (squares * noise**2 + NOISE_ANCHOR * common * stated**2) / (freedom + NOISE_ANCHOR)
-            # White noise of variance σ² gives each coefficient the mean square σ²/samples.
-            signal = np.mean([p.window.power.mean(axis=0) * len(p.window.run.values) for p in parts], axis=0)
-            result[record] = np.sqrt(np.maximum(variance, MODEL_ERROR**2 * signal))
+            noise, floor = self.noise(record), self.problem.floors[record]
+            common = (squares * (noise / floor) ** 2).sum() / max(freedom.sum(), 1)
+            variance = (squares * noise**2 + NOISE_ANCHOR * common * floor**2) / (freedom + NOISE_ANCHOR)
+            least = MODEL_ERROR * np.mean([part.window.level for part in parts], axis=0)
+            result[record] = np.maximum(np.sqrt(variance), least)
         return result
 
     def _nearby(self, i: int) -> System:

@@ -10,7 +10,7 @@ from rtvbi.analysis.driveby.damage import Verdict, weigh_damage
 from rtvbi.analysis.driveby.findings import BRIDGE, DAMAGE, Finding
 from rtvbi.analysis.driveby.fit import Fit, Guess, Problem
 from rtvbi.analysis.driveby.search import joint_fit, scan_frequency
-from rtvbi.analysis.driveby.spans import FREQUENCY, INTACT, RIGID, WEAKENED
+from rtvbi.analysis.driveby.spans import FREQUENCY, RIGID, WEAKENED
 from rtvbi.analysis.driveby.swarm import Swarm, swarm_fit
 from rtvbi.site.schema import Site
 
@@ -20,6 +20,8 @@ WIDEST_FREQUENCY = 0.05
 """The largest standard deviation of a frequency that is still reported, as a share of it."""
 UNMOVED = 0.8
 """An unknown that keeps this share of its prior spread is still the site's guess."""
+HOPELESS = 15.0
+"""A misfit that no weak zone could remove."""
 FAR = 4.0
 """Prior standard deviations from the site's value."""
 
@@ -41,13 +43,17 @@ def nothing(site: Site, cars: StatedCars, reason: str, bridge_reason: str | None
 
 def by_likelihood(site: Site, cars: StatedCars, problem: Problem, no_bridge: str | None) -> Outcome:
     """`no_bridge` says why the problem has no bridge, if it has none."""
-    fit = intact = joint_fit(problem)
-    verdict = weigh_damage(intact) if problem.spans and adequacy.misfit(fit) < 5 * adequacy.WRONG else None
+    fit = joint_fit(problem)
+    verdict = weigh_damage(fit) if problem.spans and adequacy.misfit(fit) < HOPELESS else None
     fit = verdict.fit if verdict else fit
-    if (misfit := adequacy.misfit(fit)) > adequacy.WRONG:
+    misfit, far = adequacy.misfit(fit), _far(fit, cars)
+    if misfit > adequacy.WRONG or len(far) > 1:
+        fault = f"it leaves {misfit:.1f} times the noise"
+        if misfit <= adequacy.WRONG:
+            fault = f"{' and '.join(far)} would be far from what the site states"
         reason = (
-            f"the model does not explain the record: it leaves {misfit:.1f} times the noise. Check the axle "
-            "spacing, the position, each sensor's place, sign and unit, and the kind of vehicle"
+            f"the model does not explain the record: {fault}. Check the axle spacing, the position, each "
+            "sensor's place, sign and unit, and the kind of vehicle"
         )
         return nothing(site, cars, reason, no_bridge)
     first = problem.first
@@ -57,9 +63,11 @@ def by_likelihood(site: Site, cars: StatedCars, problem: Problem, no_bridge: str
     )
     if not kept.all():
         outcome.vehicle = findings.vehicle(
-            site, cars, fit.guess.x[:first], findings.vehicle_spread(fit, cars)
+            site, cars, fit.guess.x[:first], findings.vehicle_spread(fit, cars) * max(1, misfit)
         )
-    outcome.fit, outcome.warnings = fit, _cautions(fit, cars, kept, misfit)
+    outcome.fit = fit
+    outcome.warnings = [f"{name} is far from what the site states" for name in far]
+    outcome.warnings += _cautions(fit, cars, kept, misfit)
     if verdict:
         outcome.bridge, outcome.damage = _bridge(site, verdict, misfit)
     return outcome
@@ -85,15 +93,14 @@ def _bridge(site: Site, verdict: Verdict, misfit: float) -> tuple[Finding, Findi
     assert spans is not None
     x, scan = fit.guess.x[fit.problem.first :], scan_frequency(fit)
     sd = max(verdict.frequency_sd, verdict.frequency * scan.spread_about(x[FREQUENCY], verdict.excess))
+    rows = sum(len(window.differences) for window in fit.problem.windows)
+    unexplained = rows * (1 - misfit**-2) if misfit > adequacy.DOUBTFUL else 0.0
     reason = None
     if scan.rigid / verdict.excess < LEAST_GAIN:
         reason = "the bridge's motion does not stand out from the noise; pool more crossings"
     elif sd > WIDEST_FREQUENCY * verdict.frequency:
         reason = f"the frequency is uncertain by {100 * sd / verdict.frequency:.0f} %; pool more crossings"
-    elif (
-        verdict.excess**0.5 > adequacy.DOUBTFUL * 1.5
-        or abs(x / fit.problem.sd[-len(x) :])[:INTACT].max() > 2 * FAR
-    ):
+    elif verdict.excess**0.5 > adequacy.WRONG or scan.rigid < unexplained:
         reason = "no bridge near the site's explains the crossing: check the spans and the position's origin"
     if reason:
         return findings.unknown(BRIDGE, reason), findings.unknown(DAMAGE, reason)
@@ -103,11 +110,14 @@ def _bridge(site: Site, verdict: Verdict, misfit: float) -> tuple[Finding, Findi
     return bridge, findings.damage(spans, verdict)
 
 
-def _cautions(fit: Fit, cars: StatedCars, kept: np.ndarray, misfit: float) -> list[str]:
+def _far(fit: Fit, cars: StatedCars) -> list[str]:
     names = [*cars.names, "the bridge's frequency", "the bridge's mass", "the bridge's damping"]
     names += ["the ratio of the bridge's frequencies", "the position's origin"]
-    far = abs(fit.guess.x / fit.problem.sd) > FAR
-    warnings = [f"{n} is far from what the site states" for n, out in zip(names, far, strict=False) if out]
+    return [name for name, z in zip(names, fit.guess.x / fit.problem.sd, strict=False) if abs(z) > FAR]
+
+
+def _cautions(fit: Fit, cars: StatedCars, kept: np.ndarray, misfit: float) -> list[str]:
+    warnings = []
     if kept.any() and not kept.all():
         listed = ", ".join(name for name, guessed in zip(cars.names, kept, strict=True) if guessed)
         warnings.append(f"the record says little about {listed}: these stay near the site's values")

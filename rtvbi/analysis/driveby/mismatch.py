@@ -22,6 +22,10 @@ ANY_ROAD = 0.5
 """In m/s/√Hz: a spectral density of the contact points' speed far above any road's, which bounds what no
 sensor sees. Below `ANY_ROAD_KNEE` (rad/s) it rises, to leave room for hills and for drift."""
 ANY_ROAD_KNEE = 60.0
+CLEAR_OF_NOISE = 1.4
+"""Four standard deviations of `Window.power` for one sensor's noise alone, as a share of its mean."""
+ODOMETER_ERROR = 0.003
+"""Of distances along the road, and so of the delay between the axles, as a share."""
 ANY_IMPULSE = 30.0
 """The spread of the unknown impulses, over the signal's."""
 
@@ -153,13 +157,13 @@ class Mismatch:
         self._impulses = window.impulses * ANY_IMPULSE * run.values.std(axis=0) * self._scale
         impulses = self._stack(self._impulses, np.zeros((len(self._impulses), len(self._rows))), True)
         differences = list(window.differences.sum(axis=2).T[1:])
-        if run.speed_sd:
-            lags = (window.places[0] - window.places) / np.gradient(window.places[0], window.time) ** 2
-            slips = run.speed_sd * lags * window.series(1j * window.omega[:, None] * heights)
+        if len(self._rows):
+            speed = np.gradient(window.places[0], window.time)
+            lags = (window.places[0] - window.places) / speed
+            slips = lags * window.series(1j * window.omega[:, None] * heights)
             waves = np.cos(np.pi * np.outer(np.arange(np.ceil(run.duration)), window.time / run.duration))
-            differences += list(
-                waves @ np.einsum("eit,it->te", window.differences, slips) / len(waves) ** 0.5
-            )
+            errors = np.vstack([waves * run.speed_sd / len(waves) ** 0.5 / speed, waves[0] * ODOMETER_ERROR])
+            differences += list(errors @ np.einsum("eit,it->te", window.differences, slips))
         rest = np.reshape(differences, (len(differences), len(self._rows)))
         return np.vstack([impulses, self._stack(np.zeros((len(rest), *window.spectrum.shape)), rest)])
 
@@ -176,8 +180,10 @@ class Mismatch:
         plain = times(self._inverse, times(self._fitted, measured) - shared)
         self.heights = plain - times(self._inverse, times(self._fitted, impulses))
         """(frequencies, axles)."""
-        # Derivatives are taken on the heights' expected value. Taken on noise, they would claim information
-        # where the road excites nothing.
-        sensors = measured.shape[1]
-        excess = self.window.power @ self._scale**2 / 2 - sensors
-        self._signal = self.heights - plain / np.maximum(1 + excess - np.sqrt(sensors) / 2, 1)[:, None]
+        # Derivatives are taken on the heights' expected value: the deflection, and as much of the road as
+        # stands out. Taken on noise, they would claim information where the road excites nothing.
+        window, modes, sensors = self.window, self._system.modes, measured.shape[1]
+        if window.deck and modes:
+            plain = plain - window.deck.coefficients(window.deck.deflection(modes, self.forces))
+        excess = window.power @ self._scale**2 / 2 - sensors - CLEAR_OF_NOISE * np.sqrt(sensors)
+        self._signal = self.heights - plain / (1 + np.maximum(excess, 0))[:, None]

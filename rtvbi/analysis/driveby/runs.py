@@ -14,7 +14,8 @@ from rtvbi.records.stream import Stretch
 from rtvbi.site.devices import ON_BODY, Sensor
 from rtvbi.site.schema import Site
 
-LONGEST_GAP_S = 0.25
+SHORTEST_GAP_S, LONGEST_GAP_S = 0.007, 0.25
+"""A shorter gap is interpolated, and a longer one ends the run. Between them the signal is an unknown."""
 SHORTEST_RUN_S = 1.0
 SLOWEST = 0.5
 """In metres a second."""
@@ -85,7 +86,7 @@ class Channels:
                 if len(time) < SHORTEST_RUN_S * stretch.rate:
                     continue
                 if path := self._path(time, stretch.values[first:last]):
-                    values, missing = self._repaired(stretch.values[first:last, self._motion])
+                    values, missing = self._repaired(stretch.values[first:last, self._motion], stretch.rate)
                     located = self.located and ("position" in self._travel or stretch is record[0])
                     run = Run(
                         time[0], stretch.rate, values, missing, path.position, located, path.speed_sd, number
@@ -110,7 +111,7 @@ class Channels:
             odometer = Travel((self._speed or 1.0) * (time - time[0]), 0.0)
         return odometer and odometer._replace(position=odometer.position + (self._start or 0.0))
 
-    def _repaired(self, values: Floats) -> tuple[Floats, np.ndarray]:
+    def _repaired(self, values: Floats, rate: float) -> tuple[Floats, np.ndarray]:
         values, missing, rows = values.copy(), ~np.isfinite(values), np.arange(len(values))
         for sensor, column, lost in zip(self.sensors, values.T, missing.T, strict=True):
             if lost.all():
@@ -124,12 +125,15 @@ class Channels:
                 self.warnings.append(f"sensor {sensor.name} has spikes, which count as missing samples")
                 lost |= spikes
                 column[lost] = np.interp(rows[lost], rows[~lost], column[~lost])
-        return values, missing
+        return values, _longer_than(missing, SHORTEST_GAP_S * rate)
+
+
+def _longer_than(missing: np.ndarray, samples: float) -> np.ndarray:
+    return scipy.ndimage.binary_opening(missing, np.ones((int(samples) + 1, 1), bool))
 
 
 def _usable_parts(run: Run) -> list[Run]:
-    size = max(round(LONGEST_GAP_S * run.rate), 1)
-    gaps = scipy.ndimage.binary_opening(run.missing, np.ones((size, 1), bool)).any(axis=1)
+    gaps = _longer_than(run.missing, LONGEST_GAP_S * run.rate).any(axis=1)
     labels, _ = scipy.ndimage.label(~gaps & (np.gradient(run.position) * run.rate > SLOWEST))
     parts = [run.part(cut.start, cut.stop) for (cut,) in scipy.ndimage.find_objects(labels)]
     return [part for part in parts if part.duration >= SHORTEST_RUN_S]

@@ -1,17 +1,18 @@
 """What a site and its records allow to be fitted, and why not the rest."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from rtvbi.analysis.driveby import layout
 from rtvbi.analysis.driveby.cars import StatedCars
 from rtvbi.analysis.driveby.fit import Problem
-from rtvbi.analysis.driveby.runs import SHORTEST_RUN_S, SLOWEST, Channels
+from rtvbi.analysis.driveby.runs import SHORTEST_RUN_S, SLOWEST, Channels, Run
 from rtvbi.analysis.driveby.spans import Spans
 from rtvbi.errors import InputError
 from rtvbi.records.stream import Stretch
-from rtvbi.site.onboard import vehicle_of
+from rtvbi.site.onboard import reading_on, vehicle_of
 from rtvbi.site.schema import Site
 
 LOWEST_RATE = 20.0
@@ -41,10 +42,12 @@ class Setting:
         self.runs = [run for number, record in enumerate(records) for run in channels.runs(record, number)]
         if not self.runs:
             raise InputError(
-                f"no record has {SHORTEST_RUN_S:g} s without a gap in which the vehicle moves forward at over "
-                f"{SLOWEST:g} m/s; the position must rise along the bridge"
+                f"no record has {SHORTEST_RUN_S:g} s without a gap in which the vehicle moves forward at "
+                f"over {SLOWEST:g} m/s; the position must rise along the bridge"
             )
         spans = Spans(site) if site.has_bridge and self.car.axles > 1 else None
+        if spans:
+            self.runs = [self._without_jolts(run, spans.length) for run in self.runs]
         self.band = layout.band_for(self.car, spans, site.sample_rate)
         self.no_vehicle = self._no_vehicle()
         self.no_bridge = self._no_bridge()
@@ -70,6 +73,15 @@ class Setting:
             ]
         noise = np.array([sensor.noise for sensor in self.sensors])
         self.problem = Problem(windows, self.cars, None if self.no_bridge else spans, noise)
+
+    def _without_jolts(self, run: Run, length: float) -> Run:
+        """A rigid wheel meets a kink at each end of the deck, whose impulse the samples cannot hold."""
+        missing = run.missing.copy()
+        for column, sensor in zip(missing.T, self.sensors, strict=True):
+            direct = reading_on(self.car, sensor).acceleration[self.car.free :] != 0
+            rows = np.searchsorted(run.position, np.add.outer([0, length], self.car.offsets[direct]).ravel())
+            column[rows[rows < len(column)]] |= run.located
+        return replace(run, missing=missing)
 
     def _no_vehicle(self) -> str | None:
         if len(self.sensors) < 2:

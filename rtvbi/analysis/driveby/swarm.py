@@ -1,10 +1,12 @@
 """The papers' search: a particle swarm on the plain mismatch between the roads under the axles."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
+import scipy.signal
 
 from rtvbi.analysis.driveby import spans as bridge
 from rtvbi.analysis.driveby.fit import Problem
@@ -58,11 +60,19 @@ def plain_cost(problem: Problem, x: Floats, derivatives: tuple[int, ...] = (0,))
     """The sum of squares of the mismatch in height, or in its `derivatives` in time."""
     system, total = problem.system(x, bridge.WEAKENED), 0.0
     for window in problem.windows:
-        spectrum = scipy.fft.dct(_mismatch(window, system, problem.noise), norm="ortho")
+        spectrum = _spectra(len(window.differences)) @ _mismatch(window, system, problem.noise)
         hertz = np.arange(len(spectrum)) * window.band / len(spectrum)
         weights = sum((2 * np.pi * hertz) ** (2 * order) for order in derivatives) * (hertz > LOWEST_HZ)
         total += float(weights @ spectrum**2)
     return total
+
+
+@lru_cache(maxsize=16)
+def _spectra(rows: int) -> Floats:
+    """Takes away a cubic, which the unknown initial state leaves, tapers the ends, and gives cosine terms."""
+    cubics = np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, rows), 3))[0]
+    taper = scipy.signal.windows.tukey(rows, 0.3)[:, None]
+    return scipy.fft.dct(taper * (np.eye(rows) - cubics @ cubics.T), axis=0, norm="ortho")
 
 
 def _mismatch(window: Window, system: System, noise: Floats) -> Floats:
@@ -71,7 +81,6 @@ def _mismatch(window: Window, system: System, noise: Floats) -> Floats:
     normal = weighted @ response
     normal += 1e-12 * np.trace(normal, axis1=1, axis2=2)[:, None, None] * np.eye(normal.shape[1])
     heights = np.linalg.solve(normal, times(weighted, window.spectrum)[..., None])[..., 0]
-    heights[window.omega < np.pi * LOWEST_HZ] = 0
     mismatch = reals(window.sums) @ reals(heights.conj())
     if window.deck and system.modes:
         forces = system.vehicle.car.static_loads[:, None] + window.series(times(impedance, heights))

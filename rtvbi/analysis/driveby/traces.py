@@ -18,6 +18,7 @@ LOWEST_HZ = 0.3
 TAPER_S = 0.25
 PEAK_OVER_NOISE = 12.0
 PEAK_SHARE = 0.05
+MOST_PEAKS = 5
 LOWEST_PEAK_HZ = 0.8
 
 
@@ -72,7 +73,8 @@ class Tracer:
         _, noise = scipy.signal.welch(before, rate, nperseg=round(rate), nfft=points)
         found = scipy.signal.find_peaks(power, PEAK_OVER_NOISE * noise)[0]
         found = found[(hertz[found] > LOWEST_PEAK_HZ) & (hertz[found] < self.band)]
-        return hertz[found[power[found] >= PEAK_SHARE * power[found].max(initial=0)]].tolist()
+        found = found[power[found] >= PEAK_SHARE * power[found].max(initial=0)]
+        return sorted(hertz[found[np.argsort(-power[found])[:MOST_PEAKS]]].tolist())
 
     def _spectrum(self, values: Floats) -> np.ndarray:
         return scipy.fft.rfft(values, self._points, axis=0)[1 : len(self._omega) + 1]

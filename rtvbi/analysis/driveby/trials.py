@@ -5,8 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy.signal
 
 from rtvbi.analysis.driveby.cars import UNITS, Key, StatedCars, parent
+from rtvbi.analysis.driveby.joint import Outcome, by_likelihood
+from rtvbi.analysis.driveby.setting import Setting
+from rtvbi.arrays import Floats
 from rtvbi.records.stream import Stretch
 from rtvbi.simulation.simulator import Simulator
 from rtvbi.site.bridges import Beam
@@ -17,13 +21,18 @@ from rtvbi.site.schema import Site
 AFTER_BRIDGE_S = 1.5
 
 
-def clean_crossing(site: Site) -> Stretch:
-    """What the site's sensors would give without noise, until shortly after the last axle has left."""
+def crossing_with_truth(site: Site) -> tuple[Stretch, dict[str, Floats]]:
+    """The site's sensors without noise, and its outputs, until shortly after the last axle has left."""
     quiet = [sensor.model_copy(update={"noise": 0.0}) for sensor in site.sensors]
     simulator = Simulator(site.model_copy(update={"sensors": quiet}))
-    samples, _ = simulator.run_open_loop()
+    samples, outputs = simulator.run_open_loop()
     end = round((simulator.on_bridge[1] + AFTER_BRIDGE_S) * samples.rate) if site.has_bridge else None
-    return replace(samples, values=samples.values[:end])
+    truth = {output.name: outputs[:end, i] for i, output in enumerate(site.outputs)}
+    return replace(samples, values=samples.values[:end]), truth
+
+
+def clean_crossing(site: Site) -> Stretch:
+    return crossing_with_truth(site)[0]
 
 
 def with_noise(site: Site, clean: Stretch, share: float, chance: np.random.Generator) -> Stretch:
@@ -51,6 +60,19 @@ def first_guess(site: Site, chance: np.random.Generator, spread: float = 0.2) ->
         }
         update["bridge_table"] = beam.model_copy(update=values)
     return guess.model_copy(update=update)
+
+
+def outcome(site: Site, records: Sequence[Stretch]) -> Outcome:
+    """The vehicle, bridge and damage that `identify` gives, without the work for its other results."""
+    setting = Setting(site, [[record] for record in records])
+    return by_likelihood(site, setting.cars, setting.problem, setting.no_bridge)
+
+
+def between(signal: Floats, rate: float, low: float, high: float) -> Floats:
+    """The part from `low` to `high` hertz."""
+    return scipy.signal.sosfiltfilt(
+        scipy.signal.butter(4, [low, high], "band", fs=rate, output="sos"), signal
+    )
 
 
 def vehicle_errors(

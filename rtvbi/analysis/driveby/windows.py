@@ -10,6 +10,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 import scipy.fft
 import scipy.ndimage
+import scipy.signal
 
 from rtvbi.analysis.driveby.runs import Run
 from rtvbi.analysis.driveby.spans import MAX_SHIFT, Modes, Spans
@@ -20,7 +21,7 @@ PULSE_SAMPLES = 12
 GUARD = 1.3
 GRID_POINTS = 4
 """To a period of the highest frequency, where the bridge's response is computed."""
-EDGE_IMPULSES = np.arange(-3, 4)
+NEARBY_IMPULSES = np.arange(-3, 4)
 IMPULSES_IN_PERIOD = 3
 
 
@@ -78,8 +79,8 @@ class Window:
         step = 2 * np.pi / self.omega[-1] / IMPULSES_IN_PERIOD
         columns = []
         for unit, missing in zip(np.eye(self.spectrum.shape[1]), self.run.missing.T, strict=True):
-            cells = np.flatnonzero(missing) / self.run.rate / step
-            times = step * np.unique(np.concatenate([EDGE_IMPULSES, np.floor(cells), np.ceil(cells)]))
+            cells = np.round(np.append(0, np.flatnonzero(missing)) / self.run.rate / step)
+            times = step * np.unique(np.add.outer(cells, NEARBY_IMPULSES))
             columns.append(np.exp(-1j * np.outer(times, self.omega))[..., None] * unit)
         return np.concatenate(columns) * step / self.run.duration
 
@@ -90,6 +91,19 @@ class Window:
         taper = np.hanning(len(values))[:, None]
         spectrum = scipy.fft.rfft(values * taper, axis=0)[1 : len(self.omega) + 1] / len(values)
         return scipy.ndimage.uniform_filter1d(abs(spectrum) ** 2 / np.mean(taper**2), 15, axis=0)
+
+    @cached_property
+    def level(self) -> Floats:
+        """For each sensor, the white noise that would have the signal's power in the band."""
+        return np.sqrt(self.power.mean(axis=0) * len(self.run.values))
+
+    @cached_property
+    def floor(self) -> Floats:
+        """For each sensor, the white noise that would give the spectrum's level above the band."""
+        rate = self.run.rate
+        hertz, power = scipy.signal.periodogram(self.run.values, rate, "hann", axis=0)
+        low, high = min(1.5 * self.band, 0.33 * rate), min(max(3 * self.band, 60), 0.4 * rate)
+        return np.sqrt(np.median(power[(hertz > low) & (hertz < high)], axis=0) / np.log(2) * rate / 2)
 
 
 class Deck:
@@ -121,6 +135,11 @@ class Deck:
         loads = -np.einsum("itj,it->tj", shapes, forces[:, self.during]) @ modes.mixing
         motion = self._respond(loads.T, modes.omega[:, None], modes.zeta[:, None])
         return np.einsum("itj,tj->it", shapes, motion.T @ modes.mixing.T)
+
+    def coefficients(self, deflection: Floats) -> np.ndarray:
+        """(frequencies, axles): a `deflection` as the window's Fourier coefficients."""
+        padded = np.pad(deflection, ((0, 0), (self.during.start, self._points - self.during.stop)))
+        return scipy.fft.rfft(padded, norm="forward")[:, 1 : len(self._omega) + 1].T
 
     def signature(self, modes: Modes, forces: Floats) -> Floats:
         """What the deflection adds to each of the window's differences."""

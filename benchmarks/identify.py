@@ -1,0 +1,52 @@
+"""The time of a fit of vehicle and bridge, beside that of the particle swarm on the same record.
+
+The record is the drive-by example's, with 15 % noise and a first guess up to 20 % off. Times are the CPU's,
+from the record in memory to the fitted values. The swarm is that of `identify --method swarm`.
+"""
+
+import os
+import statistics
+import sys
+import time
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+
+from rtvbi.analysis.driveby import findings, trials
+from rtvbi.analysis.driveby.damage import weigh_damage
+from rtvbi.analysis.driveby.search import joint_fit
+from rtvbi.analysis.driveby.setting import Setting
+from rtvbi.analysis.driveby.swarm import Swarm, swarm_fit
+from rtvbi.site.examples import example_path
+from rtvbi.site.load import load_site
+
+TARGET = 1 / 20
+METHODS = {
+    "fit": (5, lambda problem: joint_fit(problem).guess.x),
+    "fit and test for damage": (5, lambda problem: weigh_damage(joint_fit(problem)).fit.guess.x),
+    "swarm": (1, lambda problem: swarm_fit(problem, Swarm())),
+}
+
+
+def main() -> int:
+    site, chance = load_site(example_path("drive-by")), np.random.default_rng(1)
+    record = trials.with_noise(site, trials.clean_crossing(site), 0.15, chance)
+    guess, seconds = trials.first_guess(site, chance), {}
+    for name, (repeats, solve) in METHODS.items():
+        times = []
+        for _ in range(repeats):
+            started = time.process_time()
+            setting = Setting(guess, [[record]])
+            x = solve(setting.problem)[: setting.problem.first]
+            times.append(time.process_time() - started)
+        seconds[name] = statistics.median(times)
+        errors = trials.vehicle_errors(site, findings.vehicle(guess, setting.cars, x, None)).values()
+        print(f"{name:24} {seconds[name]:6.2f} s   vehicle {np.mean([abs(e) for e, _ in errors]):.1%} off")
+    ratio = seconds["fit"] / seconds["swarm"]
+    print(f"fit / swarm: 1/{1 / ratio:.0f} (target: at most 1/{1 / TARGET:.0f})")
+    return int(ratio > TARGET)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
