@@ -24,6 +24,8 @@ class Estimate:
     series: dict[str, Floats]
     """Each output and its `_sd`, and what else `Loop.estimates` gives for the site. NaN where not known."""
     units: dict[str, str]
+    middles: tuple[float, ...] = ()
+    """For each passage, the time in the middle of its capture: some passages have no time of their own."""
 
     def write(self, path: str | Path) -> None:
         """As CSV."""
@@ -43,10 +45,13 @@ def estimate(site: Site, record: str | Path, *, smooth: bool = False) -> Estimat
 
 def estimate_stretches(site: Site, stretches: Sequence[Stretch], smooth: bool = False) -> Estimate:
     estimator, analyst = estimator_for(site, smooth), PassageAnalyst(site)
-    results, passages, warnings = [], [], []
+    results, passages, warnings, middles = [], [], [], []
     for stretch in stretches:
         results.append(estimator.run(stretch))
-        passages += list(filter(None, map(analyst.analyse, estimator.captures)))
+        for capture in estimator.captures:
+            if passage := analyst.analyse(capture):
+                passages.append(passage)
+                middles.append(capture.start + len(capture.values) / capture.rate / 2)
         estimator.captures.clear()
         health = estimator.channel_health()
         warnings += [f"sensor {name} is {fault}" for name, fault in health.items() if fault != "ok"]
@@ -55,4 +60,5 @@ def estimate_stretches(site: Site, stretches: Sequence[Stretch], smooth: bool = 
     )
     time = np.concatenate([s.start + np.arange(len(s.values)) / s.rate for s in stretches])
     series = dict(zip(estimator.result_names, np.concatenate(results).T, strict=True))
-    return Estimate({"passages": passages, "warnings": warnings}, time, series, estimator.result_units)
+    summary: dict[str, Any] = {"passages": passages, "warnings": warnings}
+    return Estimate(summary, time, series, estimator.result_units, tuple(middles))

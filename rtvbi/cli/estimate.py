@@ -13,6 +13,14 @@ from rtvbi.cli.common import (
     report,
     working,
 )
+from rtvbi.cli.history import (
+    HistoryOption,
+    NoHistoryOption,
+    StartOption,
+    check_spares_history,
+    describe_alerts,
+    site_overrides,
+)
 from rtvbi.cli.passages import describe_passages
 
 
@@ -23,6 +31,9 @@ def command(
         Path | None, typer.Option("--output", "-o", help="Write the estimates to this CSV.")
     ] = None,
     smooth: Annotated[bool, typer.Option("--smooth", help="On board: use later samples too.")] = False,
+    history: HistoryOption = None,
+    start: StartOption = None,
+    no_history: NoHistoryOption = False,
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -32,17 +43,19 @@ def command(
     """
     from rtvbi.site.load import load_site
 
-    loaded = load_site(site, overrides or ())
+    loaded = load_site(site, site_overrides(site, overrides, history, start, no_history))
     check_output(output, site, record)
+    check_spares_history(output, loaded)
     with working("Estimating"):
-        from rtvbi.analysis.offline import estimate
+        from rtvbi.analysis.history.recorded import estimate_and_keep
 
-        result = estimate(loaded, record, smooth=smooth)
+        result = estimate_and_keep(loaded, record, smooth)
         if output:
             result.write(output)
 
     def describe(out: Console, summary: dict[str, Any]) -> None:
         describe_passages(out, summary["passages"])
+        describe_alerts(out, summary)
         if result.series:
             names = ", ".join(name for name in result.series if "_sd" not in name)
             out.print(f"Wrote {names} to {output}." if output else f"Give -o to write {names} as CSV.")

@@ -7,6 +7,7 @@ import typer
 from rich.console import Console
 
 from rtvbi.cli.common import JsonOption, SetOption, SiteArgument, report, working
+from rtvbi.cli.history import HistoryOption, NoHistoryOption, StartOption, describe_alerts, site_overrides
 from rtvbi.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,6 +31,9 @@ def command(
     lockstep: LockstepOption = False,
     duration: DurationOption = None,
     no_control: NoControlOption = False,
+    history: HistoryOption = None,
+    start: StartOption = None,
+    no_history: NoHistoryOption = False,
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -44,8 +48,11 @@ def command(
 
     if simulate and replay:
         raise InputError("choose one source: --simulate or --replay")
+    if start and not replay:
+        raise InputError("--start dates a record, so it needs --replay")
+    changes = site_overrides(site, overrides, history, start, no_history)
     source = "simulator" if simulate else "replay" if replay else None
-    plan = Plan(site, tuple(overrides or ()), source, replay, lockstep, duration, not (no_control or replay))
+    plan = Plan(site, changes, source, replay, lockstep, duration, not (no_control or replay))
     finish(watch(plan), as_json, describe)
 
 
@@ -72,6 +79,7 @@ def describe(console: Console, result: dict[str, Any]) -> None:
     if (peak := result.get("peak_deck_acceleration_m_s2")) is not None:
         console.print(f"Peak deck acceleration in the simulator: {peak:.2f} m/s²")
     describe_passages(console, result["passages"])
+    describe_alerts(console, result)
 
 
 def describe_timing(console: Console, result: dict[str, Any]) -> None:

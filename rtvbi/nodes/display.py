@@ -39,4 +39,6 @@ def _status_line(ledger: Ledger) -> str:
         parts.append(f"{1e6 * round_trip:.0f} µs")
     if (mass := ledger.estimates.get("mean_axle_mass_kg") or 0) > 0:
         parts.append(f"axle {mass / 1000:.1f} t")
+    if len(ledger.alerts):
+        parts.insert(2, f"alerts: {len(ledger.alerts)}")
     return " | ".join([*parts, f"passages: {len(ledger.passages)}"])

@@ -1,15 +1,15 @@
-"""The hub: everything that may be slow. It analyses passages and serves the metrics."""
+"""The hub: everything that may be slow. It has passages analysed, keeps them, and serves the metrics."""
 
 import asyncio
 import math
 import time
 from typing import Any
 
-from rtvbi.analysis.passage import PassageAnalyst, passage_warnings
-from rtvbi.estimation.capture import Capture
 from rtvbi.nodes import metrics
+from rtvbi.nodes.analyst import Analyst
+from rtvbi.nodes.archive import Archive
 from rtvbi.nodes.figures import sample_counts
-from rtvbi.nodes.lifeline import Lifeline
+from rtvbi.nodes.lifeline import GRACE_S, Lifeline
 from rtvbi.nodes.plan import Plan
 from rtvbi.nodes.scheduling import yield_to_the_loop
 from rtvbi.site.schema import Site
@@ -28,19 +28,19 @@ def serve(site: Site, plan: Plan, lifeline: Lifeline) -> dict[str, Any]:
     yield_to_the_loop()
     wanted = site.network.metrics_port
     with Sockets(site) as sockets:
-        hub = _Hub(site, sockets, lifeline)
+        hub = _Hub(site, plan, sockets, lifeline)
         with metrics.serving(site.name, wanted, hub.snapshot) as port:
             if wanted not in (0, port) and "metrics_port" in site.network.model_fields_set:
                 lifeline.report("warning", text=f"network.metrics_port: {wanted} is taken; using {port}")
-            lifeline.report("ready", metrics_url=f"http://{metrics.HOST}:{port}/metrics")
-            asyncio.run(hub.run())
+            asyncio.run(hub.run(f"http://{metrics.HOST}:{port}/metrics"))
     return {"warnings": []}
 
 
 class _Hub:
-    def __init__(self, site: Site, sockets: Sockets, lifeline: Lifeline) -> None:
+    def __init__(self, site: Site, plan: Plan, sockets: Sockets, lifeline: Lifeline) -> None:
         self._lifeline = lifeline
-        self._analyst = PassageAnalyst(site)
+        self._analyst = Analyst(site, self._replaced)
+        self._archive = Archive(site, plan, lifeline)
         self._telemetry = Subscriber(sockets)
         self._inbox = Inbox(sockets, Encoder("hub"))
         self._latest: dict[str, Message] = {}
@@ -48,8 +48,17 @@ class _Hub:
         self._passages = 0
         self._last_passage: dict[str, Any] = {}
 
-    async def run(self) -> None:
-        await asyncio.gather(self._follow_telemetry(), self._analyse_passages())
+    async def run(self, metrics_url: str) -> None:
+        try:
+            await self._analyst.start()
+            self._lifeline.report("ready", metrics_url=metrics_url, worker_pid=self._analyst.pid)
+            async with asyncio.TaskGroup() as tasks:
+                analysis = tasks.create_task(self._analyse_passages())
+                await self._follow_telemetry()
+                await asyncio.wait([analysis], timeout=GRACE_S / 2)
+                analysis.cancel()
+        finally:
+            await self._analyst.stop()
 
     def snapshot(self) -> dict[str, Any]:
         """What `metrics.METRICS` reads. The server's threads call it."""
@@ -59,6 +68,10 @@ class _Hub:
             "lost_telemetry": self._telemetry.lost + self._telemetry.decoder.dropped,
             "passages": self._passages,
             "last_passage": self._last_passage,
+            "worker_restarts": self._analyst.restarts,
+            "alerts": self._archive.raised,
+            "stored_alerts": self._archive.stored_alerts,
+            "unsaved": len(self._archive.unsaved),
         }
         if status := self._latest.get("status"):
             snapshot |= status | sample_counts(status)
@@ -77,6 +90,8 @@ class _Hub:
 
     async def _analyse_passages(self) -> None:
         while not self._lifeline.stopping:
+            await self._analyst.revive()
+            await self._archive.save()
             if (message := self._inbox.take()) is None:
                 await asyncio.sleep(POLL_PERIOD_S)
                 continue
@@ -84,20 +99,19 @@ class _Hub:
             self._inbox.done(message)
 
     async def _analyse(self, message: Message) -> None:
-        try:
-            passage = await asyncio.to_thread(
-                lambda: self._analyst.analyse(Capture.from_map(message["capture"]))
-            )
-        except Exception as error:  # a hub that died of one capture would be sent it again, for ever
-            text = f"the passage that ended at {message['t']:.1f} s could not be analysed: {error!r}"
+        answer = await self._analyst.analyse(message["capture"], self._passages + 1)
+        if "error" in answer:  # a hub that died of one capture would be sent it again, for ever
+            text = f"the passage that ended at {message['t']:.1f} s could not be analysed: {answer['error']}"
             self._lifeline.report("warning", text=text)
-            return
-        if passage is not None:
+        elif (passage := answer["passage"]) is not None:
+            key = f"{message['boot']}-{message['seq']}"
+            self._lifeline.report("passage", id=key, **answer)
+            await self._archive.take(key, self._passages + 1, passage, message)
             self._passages += 1
             self._last_passage = passage
-            self._lifeline.report(
-                "passage",
-                id=f"{message['boot']}-{message['seq']}",
-                passage=passage,
-                warnings=passage_warnings([passage], self._passages),
-            )
+
+    def _replaced(self, cause: str) -> None:
+        text = (
+            f"{cause} after {self._passages} passage(s); its successor learns the bridge's frequency afresh"
+        )
+        self._lifeline.report("replaced", text=text, worker_pid=self._analyst.pid)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
+from rtvbi.nodes.alerts import AlertBook
 from rtvbi.nodes.figures import sample_counts
 from rtvbi.transport.messages import Message
 from rtvbi.transport.topics import LOOP_COUNTS, NO_TIMING, TIMING
@@ -13,9 +14,10 @@ MOST_KEPT = 10_000
 
 
 class Ledger:
-    """`announce` is told each warning when it arises."""
+    """`announce` is told each warning when it arises, and `note` each alert."""
 
-    def __init__(self, instance: str, announce: Callable[[str], None]) -> None:
+    def __init__(self, instance: str, announce: Callable[[str], None], note: Callable[[str], None]) -> None:
+        self.alerts = AlertBook(note)
         self.instance = instance
         self.t = 0.0
         self.estimates: dict[str, float] = {}
@@ -40,9 +42,13 @@ class Ledger:
             self.estimates = message["values"]
 
     def take_report(self, role: str, event: str, keys: dict[str, Any]) -> None:
+        self.alerts.take(event, keys)
         if event == "ready":
             self.metrics_url = keys.get("metrics_url", self.metrics_url)
         elif event == "warning":
+            self.warn(keys["text"])
+        elif event == "replaced":
+            self.restarts["worker"] += 1
             self.warn(keys["text"])
         elif event == "passage":
             self._keep(self.passages, keys["id"], keys["passage"])
@@ -92,6 +98,7 @@ class Ledger:
             "metrics_url": self.metrics_url,
             "restarts": dict(self.restarts),
             "passages": list(self.passages.values()),
+            **self.alerts.summary(),
             "warnings": list(self._warnings),
         }
 

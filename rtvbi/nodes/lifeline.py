@@ -23,7 +23,10 @@ Listener = Callable[[str, dict[str, Any]], None]
 
 
 class Lifeline:
-    """A node polls these flags, and reports `ready`, `passage`, `warning`, `result` or `error`."""
+    """A node polls these flags, and reports events.
+
+    They are `ready`, `passage`, `alert`, `kept`, `warning`, `replaced`, `result` and `error`.
+    """
 
     def __init__(self, listener: Listener, *, managed: bool = False) -> None:
         self.managed = managed

@@ -5,20 +5,26 @@ import sys
 from collections import deque
 from typing import Any
 
+from rtvbi.nodes.alerts import AlertBook
+
 MOST_KEPT = 10_000
 
 
 class Log:
     def __init__(self, role: str) -> None:
         self._role = role
+        self._alerts = AlertBook(lambda line: print(line, file=sys.stderr, flush=True))
         self._passages: deque[dict[str, Any]] = deque(maxlen=MOST_KEPT)
         self._warnings: deque[str] = deque(maxlen=MOST_KEPT)
 
     def take(self, event: str, keys: dict[str, Any]) -> None:
+        self._alerts.take(event, keys)
+        if event in ("alert", "kept"):
+            return
         if event == "passage":
             self._passages.append(keys["passage"])
             line = f"passage: {json.dumps(keys['passage'], default=lambda value: value.tolist())}"
-        elif event == "warning":
+        elif event in ("warning", "replaced"):
             self._warnings.append(keys["text"])
             line = f"warning: {keys['text']}"
         else:
@@ -26,5 +32,5 @@ class Log:
         print(line, file=sys.stderr, flush=True)
 
     def summary(self, result: dict[str, Any]) -> dict[str, Any]:
-        passages = {"passages": list(self._passages)} if self._role == "hub" else {}
+        passages = {"passages": list(self._passages), **self._alerts.summary()} if self._role == "hub" else {}
         return {**result, **passages, "warnings": [*self._warnings, *result["warnings"]]}

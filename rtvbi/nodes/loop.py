@@ -59,6 +59,7 @@ class _Node:
         self._timing = NO_TIMING
         self._received = self._published = self._refused = 0
         self._t = 0.0
+        self._sender: str | None = None
         self._last_sample_at: float | None = None
 
     def run(self, lifeline: Lifeline) -> None:
@@ -140,10 +141,13 @@ class _Node:
         vacant = self._last_sample_at is None or self._silence() > self._patience
         if refusal := self._admission.admit(message["sender"], message["boot"], vacant=vacant):
             self._refused += 1
-        elif not first:
+            return refusal
+        if not first:
             self._timing = NO_TIMING
             self._loop.restart()
-        return refusal
+            self._hand_over_passages()  # under the name of the source that they came from
+        self._sender = message["sender"]
+        return None
 
     def _silence(self) -> float:
         return 0.0 if self._last_sample_at is None else time.monotonic() - self._last_sample_at
@@ -176,7 +180,9 @@ class _Node:
 
     def _hand_over_passages(self) -> None:
         while self._loop.captures:
-            self._outbox.put(self._t, self._loop.captures.pop(0).to_map())
+            # A capture may wait long for a hub, so it takes its date and its source's name along.
+            marks = {"closed_at": time.time(), "source": self._sender}
+            self._outbox.put(self._t, self._loop.captures.pop(0).to_map() | marks)
         self._outbox.serve()
 
     def _publish(self, now: float) -> None:

@@ -39,6 +39,10 @@ METRICS = {
     "rtvbi_pending_passages": Metric("pending_passages", "Passages that wait for the hub"),
     "rtvbi_lost_passages_total": Metric("lost_passages", "Passages discarded because the hub was away"),
     "rtvbi_last_passage": Metric("last_passage", "The figures of the latest passage, in SI", "name"),
+    "rtvbi_worker_restarts_total": Metric("worker_restarts", "Workers that died and were replaced"),
+    "rtvbi_alerts_total": Metric("alerts", "Alerts since the hub started", "kind"),
+    "rtvbi_history_alerts": Metric("stored_alerts", "Alerts of measured passages in the history", "kind"),
+    "rtvbi_unsaved_passages": Metric("unsaved", "Passages that could not be written to the history yet"),
 }
 
 

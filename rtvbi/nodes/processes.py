@@ -30,6 +30,13 @@ ROLES = {
 """Each role is the function `serve` in the module of its name."""
 
 
+def python_module(name: str) -> list[str]:
+    """The command that runs one of this package's modules."""
+    # -P: a folder named rtvbi in the working directory must not stand in for this package.
+    isolated = [] if Path.cwd() == Path(__file__).parents[2] else ["-P"]
+    return [sys.executable, *isolated, "-m", name]
+
+
 class Child:
     """A node that `run` has started. `lifeline.py` describes the two pipes."""
 
@@ -44,12 +51,10 @@ class Child:
         their_orders, self._orders = os.pipe()
         self._reports, their_reports = os.pipe()
         os.set_blocking(self._reports, False)
-        # -P: a folder named rtvbi in the working directory must not stand in for this package.
-        isolated = [] if Path.cwd() == Path(__file__).parents[2] else ["-P"]
         try:
             # In a session of its own, the terminal's Ctrl-C reaches only `run`, which then stops the nodes.
             self.process = subprocess.Popen(
-                [sys.executable, *isolated, "-m", "rtvbi", *plan.node_arguments(role)],
+                [*python_module("rtvbi"), *plan.node_arguments(role)],
                 stdin=their_orders,
                 stdout=their_reports,
                 pass_fds=[lock],
@@ -91,6 +96,7 @@ class Child:
 
     def close(self) -> None:
         self.ask_to_stop()
-        self.process.kill()
+        with suppress(ProcessLookupError, PermissionError):  # its group holds the hub's worker too
+            os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
         os.close(self._reports)

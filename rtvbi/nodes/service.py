@@ -41,7 +41,7 @@ def run_service(plan: Plan, display: Display) -> dict[str, Any]:
         if taken.instance != instance_name(site):
             display.note(f"{site.name} is already running; this run is network.instance={taken.instance}")
         plan = replace(plan, overrides=(*plan.overrides, f'network.instance="{taken.instance}"'))
-        ledger = Ledger(taken.instance, display.warn)
+        ledger = Ledger(taken.instance, display.warn, display.note)
         with Sockets(plan.site()) as sockets:
             service = _Service(plan, taken.lock, ledger, display)
             try:
@@ -72,6 +72,7 @@ class _Service:
         self._running_since: float | None = None
         self._finish_by: float | None = None
         self._finished = False
+        self._worker = ""
 
     def watch(self, telemetry: Subscriber, signals: list[int]) -> None:
         while not (signals or self._finished):
@@ -115,8 +116,12 @@ class _Service:
             self._ledger.take_report(child.role, event, keys)
             if event == "passage" and self._finish_by:
                 self._finish_by = time.monotonic() + ANALYSIS_PATIENCE_S
+            if event == "ready" and "worker_pid" in keys:
+                self._worker = f", worker (pid {keys['worker_pid']})"
+            if event == "replaced":
+                self._display.note(f"running again: worker (pid {keys['worker_pid']})")
             if event == "ready" and self._running_since:
-                metrics = f"; metrics at {keys['metrics_url']}" if keys else ""
+                metrics = f"{self._worker}; metrics at {keys['metrics_url']}" if keys else ""
                 self._display.note(f"running again: {child.role} (pid {child.process.pid}){metrics}")
 
     def _direct(self) -> None:
@@ -127,7 +132,7 @@ class _Service:
                 return
             self._running_since = now
             nodes = ", ".join(f"{child.role} (pid {child.process.pid})" for child in children)
-            self._display.note(f"running: {nodes}; metrics at {self._ledger.metrics_url}")
+            self._display.note(f"running: {nodes}{self._worker}; metrics at {self._ledger.metrics_url}")
         for child in children:
             child.order("finish" if self._finish_by and child.role == "loop" else "start")
         if not self._plan.source and self._plan.duration and now - self._running_since >= self._plan.duration:

@@ -27,4 +27,7 @@ def site_from(document: TOMLDocument, path: Path) -> Site:
     if site.track and site.track.profile:
         profile = str((path.parent / site.track.profile).resolve())
         site = site.model_copy(update={"track": site.track.model_copy(update={"profile": profile})})
+    if site.history:
+        file = str((path.parent / site.history.file).resolve())
+        site = site.model_copy(update={"history": site.history.model_copy(update={"file": file})})
     return site

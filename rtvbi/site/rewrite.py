@@ -11,7 +11,7 @@ from rtvbi.records.atomic import replacing
 from rtvbi.site.document import apply_overrides, read_document, set_key
 from rtvbi.site.load import site_from
 
-PATH_KEYS = (("controller", "design", ".toml"), ("track", "profile", ""))
+PATH_KEYS = (("controller", "design", ".toml"), ("track", "profile", ""), ("history", "file", ""))
 """The keys whose value is a path, relative to the site file, when it has this ending."""
 
 

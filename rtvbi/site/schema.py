@@ -10,6 +10,7 @@ from rtvbi.site import placement
 from rtvbi.site.bridges import Beam, Frame
 from rtvbi.site.devices import Actuator, Output, Sensor
 from rtvbi.site.fields import POSITIVE, Conflict, Count, Duration, Frequency, Position, Share, Table, quantity
+from rtvbi.site.history import AlertSettings, HistorySettings
 from rtvbi.site.service import Network
 from rtvbi.site.truth import TRIGGER_FAULTS, Fault, Passage, Simulation, Track
 from rtvbi.site.vehicles import AnyVehicle
@@ -24,6 +25,7 @@ class RecordSettings(Table):
 class EstimatorSettings(Table):
     modes: Annotated[Count, Field(le=limits.MAX_ESTIMATOR_MODES)] | None = None
     track_frequency: bool = True
+    track_modes: bool = False
     lag: Annotated[Duration, Field(le=30)] | None = None
     start: Position | None = None
     residual: Literal["height", "acceleration"] = "height"
@@ -58,6 +60,8 @@ class Site(Table):
     estimator: EstimatorSettings = EstimatorSettings()
     controller: ControllerSettings = ControllerSettings()
     network: Network = Network()
+    history: HistorySettings | None = None
+    alerts: AlertSettings = AlertSettings()
     sensors: list[Sensor] = Field([], alias="sensor")
     outputs: list[Output] = Field([], alias="output", max_length=limits.MAX_OUTPUTS)
     actuators: list[Actuator] = Field([], alias="actuator", max_length=limits.MAX_ACTUATORS)

@@ -63,7 +63,7 @@ def test_ctrl_c_stops_every_process_even_if_two_are_frozen(start, paper):
 
 def test_no_node_outlives_a_killed_run(start, paper, until):
     running = start("run", paper, "--simulate", "--duration", 1e6).says("running:")
-    assert len(running.alive()) == 3
+    assert len(running.alive()) == 4
     running.process.kill()
     until(lambda: not running.alive())
 

@@ -1,0 +1,1 @@
+"""A site's passages over the years, and the alerts that they raise."""

@@ -1,0 +1,22 @@
+"""A record's passages, on their way into the history."""
+
+from pathlib import Path
+
+from rtvbi.analysis.history.dating import record_dating
+from rtvbi.analysis.history.keeping import alerts_of, history_to_write, keep
+from rtvbi.analysis.offline import Estimate, estimate
+from rtvbi.site.schema import Site
+
+
+def estimate_and_keep(site: Site, record: Path, smooth: bool = False) -> Estimate:
+    """As `estimate`, with `alerts` and `history` in the summary. What would stop it is refused first."""
+    dating = record_dating(site, record) if site.history and site.history.write else None
+    history = history_to_write(site)
+    result = estimate(site, record, smooth=smooth)
+    passages = result.summary["passages"]
+    if history and dating:
+        entries = [dating.entry(*pair) for pair in zip(passages, result.middles, strict=True)]
+        result.summary.update(keep(site, history, entries))
+    else:
+        result.summary.update(alerts=alerts_of(site, passages), history=None)
+    return result

@@ -1,0 +1,101 @@
+"""The report on a record, or on one passage in it."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from rtvbi.analysis.history.dating import Undated, record_dating
+from rtvbi.analysis.history.entry import Passage, iso, plain
+from rtvbi.analysis.history.keeping import alerts_of
+from rtvbi.analysis.offline import Estimate, estimate_stretches
+from rtvbi.analysis.report.fatigue import fatigue_section
+from rtvbi.analysis.report.frequency import frequency_section
+from rtvbi.analysis.report.markup import Html, note
+from rtvbi.analysis.report.overview import alert_section, extremes, passage_table, trend_section
+from rtvbi.analysis.report.page import Report
+from rtvbi.analysis.report.passage import passage_section
+from rtvbi.analysis.report.rows import Rows
+from rtvbi.analysis.report.signals import TWIN, Signals, with_twins
+from rtvbi.analysis.report.verdict import judge
+from rtvbi.analysis.report.wording import amount, count, minute
+from rtvbi.errors import InputError
+from rtvbi.site.readings import read_samples
+from rtvbi.site.schema import Site
+
+MOST_DETAILED = 6
+BEFORE_S, AFTER_S = 2.0, 5.0
+
+
+def record_report(site: Site, record: Path, number: int | None = None) -> Report:
+    readings = read_samples(site, record)
+    estimate = estimate_stretches(with_twins(site), readings.stretches)
+    passages = [_without_twins(plain(passage)) for passage in estimate.summary["passages"]]
+    if number is not None and not 1 <= number <= len(passages):
+        raise InputError(
+            f"--passage {number}: {record} holds {count(len(passages), 'passage')}, counted from 1"
+        )
+    numbers = list(range(1, len(passages) + 1)) if number is None else [number]
+    rows = Rows([passages[n - 1] for n in numbers], numbers)
+    alerts = alerts_of(site, rows.passages, number or 1)
+    window = slice(None) if number is None else _around(estimate, number)
+    limit = next(filter(None, (p.get("deck_acceleration_limit_m_s2") for p in passages)), None)
+    measured = np.concatenate([stretch.values for stretch in readings.stretches])
+    signals = Signals(site, estimate, measured, window, limit).sections()
+    if len(numbers) == 1:
+        sections = [passage_section(site, "The passage", rows.passages[0]), *signals, fatigue_section(rows)]
+    elif numbers:
+        sections = [
+            *(extremes(rows), alert_section(alerts), passage_table(rows, site), *signals),
+            *(
+                trend_section(site, rows),
+                frequency_section(rows),
+                fatigue_section(rows),
+                *_details(site, rows),
+            ),
+        ]
+    else:
+        sections = signals
+    # Each passage that is shown in detail carries its own warnings.
+    own = "passage " if len(numbers) <= MOST_DETAILED else TWIN
+    warnings = [*readings.warnings, *(w for w in estimate.summary["warnings"] if TWIN not in w)]
+    kind, title = (
+        ("record", f"{site.name}: record")
+        if number is None
+        else ("passage", f"{site.name}: passage {number}")
+    )
+    verdict = judge(rows, site.alerts, alerts)
+    warnings = [warning for warning in warnings if not warning.startswith(own)]
+    return Report(
+        kind, title, _subtitle(site, record, estimate), verdict, sections, len(numbers), alerts, warnings
+    )
+
+
+def _without_twins(passage: Passage) -> Passage:
+    fatigue = {name: point for name, point in (passage.get("fatigue") or {}).items() if TWIN not in name}
+    return passage | {"fatigue": fatigue, "warnings": [w for w in passage["warnings"] if TWIN not in w]}
+
+
+def _around(estimate: Estimate, number: int) -> slice:
+    passage, middle = estimate.summary["passages"][number - 1], estimate.middles[number - 1]
+    start, end = passage["entry_time_s"], passage["exit_time_s"]
+    if start is None or end is None:
+        start, end = middle - 30, middle + 30
+    return slice(*np.searchsorted(estimate.time, [start - BEFORE_S, end + AFTER_S]).tolist())
+
+
+def _details(site: Site, rows: Rows) -> list[Html]:
+    if len(rows.passages) > MOST_DETAILED:
+        return [note("For one passage in detail, add --passage N to the command that made this report.")]
+    return [
+        passage_section(site, f"Passage {n}", p) for n, p in zip(rows.numbers, rows.passages, strict=True)
+    ]
+
+
+def _subtitle(site: Site, record: Path, estimate: Estimate) -> str:
+    text = (
+        f"{record.name}: {amount(len(estimate.time) / site.sample_rate, unit='s')} at {site.sample_rate:g} Hz"
+    )
+    with suppress(Undated):
+        text += f", from {minute(iso(record_dating(site, record).zero))} by its own clock"
+    return text

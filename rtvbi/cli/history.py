@@ -1,0 +1,124 @@
+"""`rtvbi history`, and the history's options in other commands."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich.console import Console
+
+from rtvbi.cli.common import JsonOption, SetOption, SiteArgument, check_output, report, working
+from rtvbi.errors import InputError
+
+if TYPE_CHECKING:
+    from rtvbi.site.schema import Site
+
+HistoryOption = Annotated[
+    Path | None,
+    typer.Option("--history", metavar="FILE", help="The history (SQLite), in place of the site's [history]."),
+]
+StartOption = Annotated[
+    str | None,
+    typer.Option(metavar="DATE", help="When the record's first sample was taken: 2025-03-01T14:30:00+01:00."),
+]
+NoHistoryOption = Annotated[bool, typer.Option("--no-history", help="Write nothing to the site's history.")]
+SimulatedOption = Annotated[
+    bool, typer.Option("--simulated", help="Take the history's simulated passages, not the measured ones.")
+]
+SHOWN_ALERTS = 20
+
+
+def command(
+    site: SiteArgument,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write every passage to this CSV.")
+    ] = None,
+    history: HistoryOption = None,
+    simulated: SimulatedOption = False,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show the passages and alerts in a site's history, or export them.
+
+    Example: rtvbi history bridge.toml -o passages.csv
+    """
+    from rtvbi.analysis.history.export import summarise, write_csv
+    from rtvbi.analysis.history.store import History
+    from rtvbi.site.load import load_site
+
+    loaded = load_site(site, site_overrides(site, overrides, history))
+    check_output(output, site)
+    check_spares_history(output, loaded)
+    store = History(loaded)
+    with working("Reading the history"):
+        contents = store.read(simulated)
+        if output:
+            write_csv(output, contents, {point.name: point.si_unit for point in loaded.sensors})
+    paths = {"file": str(store.path), "path": output and str(output)}
+    report(paths | summarise(contents, with_passages=as_json), as_json, _describe)
+
+
+def site_overrides(
+    site: Path,
+    overrides: list[str] | None,
+    history: Path | None,
+    start: str | None = None,
+    no_history: bool = False,
+) -> tuple[str, ...]:
+    """`--set`, and then the history's options as the keys that they stand for."""
+    from rtvbi.site.history import moment
+    from rtvbi.site.load import load_site
+
+    changes = list(overrides or ())
+    if history and no_history:
+        raise InputError("choose one: --history or --no-history")
+    if history:
+        changes.append(f"history.file={json.dumps(str(history.absolute()), ensure_ascii=False)}")
+    kept = bool(start or no_history) and load_site(site, changes).history is not None
+    if no_history and kept:
+        changes.append("history.write=false")
+    if start and not kept:
+        raise InputError(
+            "--start dates passages for a history; add a [history] table, or give --history FILE"
+        )
+    if start:
+        try:
+            changes.append(f'history.record_start="{moment(start).isoformat()}"')
+        except ValueError as error:
+            raise InputError(f"--start {error}") from None
+    return tuple(changes)
+
+
+def check_spares_history(output: Path | None, site: "Site") -> None:
+    if output and site.history:
+        check_output(output, Path(site.history.file))
+        if output.resolve() == Path(site.history.file):
+            raise InputError(f"-o {output} is the site's history; choose another name")
+
+
+def describe_alerts(console: Console, result: dict[str, Any]) -> None:
+    """The keys `alerts` and `history` of a result."""
+    from rtvbi.analysis.history.entry import describe_alert
+
+    if earlier := len(result["alerts"][:-SHOWN_ALERTS]):
+        console.print(f"{earlier:,} earlier alert(s) are not shown; --json lists them", style="red")
+    for alert in result["alerts"][-SHOWN_ALERTS:]:
+        console.print(f"Alert: {describe_alert(alert)}", style="bold red")
+    if kept := result.get("history"):
+        kind = " simulated" if kept["simulated"] else ""
+        known = f", {kept['known']:,} already there" if kept["known"] else ""
+        console.print(f"History: {kept['stored']:,} new{kind} passage(s){known}, in {kept['file']}")
+        console.print(f"The frequency is {kept['frequency']}.")
+
+
+def _describe(console: Console, result: dict[str, Any]) -> None:
+    kind = " simulated" if result["simulated"] else ""
+    period = f", from {result['first'][:10]} to {result['last'][:10]}" if result["count"] else ""
+    console.print(f"{result['count']:,}{kind} passage(s){period}, in {result['file']}", style="bold")
+    console.print(f"The frequency is {result['frequency']}.")
+    for name, damage in result["fatigue_damage"].items():
+        console.print(f"Fatigue damage at {name}: {damage:.3g}")
+    describe_alerts(console, result)
+    if not result["alerts"]:
+        console.print("No alerts.")
+    console.print(f"Wrote {result['path']}." if result["path"] else "Give -o to write the passages as CSV.")

@@ -1,0 +1,88 @@
+"""The hub's side of the history: it dates each passage, stores it, and reports its alerts."""
+
+import asyncio
+import time
+from collections import Counter, deque
+
+from rtvbi.analysis.history.dating import Dating, live_dating, record_dating
+from rtvbi.analysis.history.entry import Alert, Entry, Passage
+from rtvbi.analysis.history.keeping import alerts_of, history_to_write, keep
+from rtvbi.errors import InputError
+from rtvbi.nodes.lifeline import Lifeline
+from rtvbi.nodes.plan import Plan
+from rtvbi.site.schema import Site
+from rtvbi.transport.messages import Message
+
+KINDS = ("deck_acceleration", "deflection", "axle_mass", "frequency_shift")
+RETRY_S = 10.0
+MOST_WAITING = 10_000
+
+
+class Archive:
+    """A passage that cannot be written, as on a full disk, waits in `unsaved` and is tried again."""
+
+    def __init__(self, site: Site, plan: Plan, lifeline: Lifeline) -> None:
+        self._site, self._lifeline = site, lifeline
+        self._record: Dating | None = None
+        if site.history and site.history.write and plan.record:
+            self._record = record_dating(site, plan.record)
+        self._history = history_to_write(site)
+        self.unsaved: deque[tuple[str, int, Entry]] = deque(maxlen=MOST_WAITING)
+        self.raised = Counter(dict.fromkeys(KINDS, 0))
+        self.stored_alerts: dict[str, int] = {}
+        self._retry_at = 0.0
+        self._count_stored()
+
+    async def take(self, key: str, number: int, passage: Passage, message: Message) -> None:
+        """`key` names the capture that `message` brought."""
+        self._announce(key, alerts_of(self._site, [passage], number))
+        if self._history and (dating := self._dating(key, message)):
+            self.unsaved.append((key, number, dating.entry(passage, _span(message)[0])))
+            self._retry_at = 0.0
+            await self.save()
+
+    async def save(self) -> None:
+        while self._history and self.unsaved and time.monotonic() >= self._retry_at:
+            key, number, entry = self.unsaved[0]
+            try:
+                kept = await asyncio.to_thread(keep, self._site, self._history, [entry], number)
+                await asyncio.to_thread(self._count_stored)
+            except InputError as error:
+                self._retry_at = time.monotonic() + RETRY_S
+                text = (
+                    f"{error}; passage {number} is not stored yet, and is lost to the history if the hub ends"
+                )
+                self._lifeline.report("warning", text=text)
+                return
+            self.unsaved.popleft()
+            self._announce(key, [alert for alert in kept["alerts"] if alert["kind"] == "frequency_shift"])
+            self._lifeline.report("kept", id=key, **kept)
+
+    def _announce(self, key: str, alerts: list[Alert]) -> None:
+        for alert in alerts:
+            self.raised[alert["kind"]] += 1
+            self._lifeline.report("alert", id=key, alert=alert)
+
+    def _count_stored(self) -> None:
+        if self._history:
+            self.stored_alerts = dict.fromkeys(KINDS, 0) | self._history.alert_counts()
+
+    def _dating(self, key: str, message: Message) -> Dating | None:
+        capture = message["capture"]
+        sender = capture.get("source") or "unknown"
+        if sender != "replay":
+            wall = capture.get("closed_at", time.time())
+            return live_dating(self._site, _span(message)[1], wall, sender, key)
+        if self._record is None:
+            text = (
+                "a replay's passages are not stored, as they have no date; give the hub --record RECORD too"
+            )
+            self._lifeline.report("warning", text=text)
+        return self._record
+
+
+def _span(message: Message) -> tuple[float, float]:
+    """The sample times of a capture's middle and of its end."""
+    capture = message["capture"]
+    length = len(capture["values"]) / (8 * capture["channels"] * capture["rate"])
+    return (capture["start"] + length / 2, capture["start"] + length) if length else (message["t"],) * 2
