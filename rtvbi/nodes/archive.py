@@ -3,10 +3,12 @@
 import asyncio
 import time
 from collections import Counter, deque
+from typing import Any
 
 from rtvbi.analysis.history.dating import Dating, live_dating, record_dating
 from rtvbi.analysis.history.entry import Alert, Entry, Passage
 from rtvbi.analysis.history.keeping import alerts_of, history_to_write, keep
+from rtvbi.analysis.history.store import History
 from rtvbi.errors import InputError
 from rtvbi.nodes.lifeline import Lifeline
 from rtvbi.nodes.plan import Plan
@@ -23,15 +25,19 @@ class Archive:
 
     def __init__(self, site: Site, plan: Plan, lifeline: Lifeline) -> None:
         self._site, self._lifeline = site, lifeline
-        self._record: Dating | None = None
-        if site.history and site.history.write and plan.record:
-            self._record = record_dating(site, plan.record)
         self._history = history_to_write(site)
+        self._record = record_dating(site, plan.record) if self._history and plan.record else None
         self.unsaved: deque[tuple[str, int, Entry]] = deque(maxlen=MOST_WAITING)
         self.raised = Counter(dict.fromkeys(KINDS, 0))
         self.stored_alerts: dict[str, int] = {}
         self._retry_at = 0.0
-        self._count_stored()
+        self._sound = False
+        try:
+            self._check()
+        except InputError as error:
+            if plan.restart_reason is None:
+                raise
+            lifeline.report("warning", text=str(error))  # a service that is under way must go on weighing
 
     async def take(self, key: str, number: int, passage: Passage, message: Message) -> None:
         """`key` names the capture that `message` brought."""
@@ -45,10 +51,9 @@ class Archive:
         while self._history and self.unsaved and time.monotonic() >= self._retry_at:
             key, number, entry = self.unsaved[0]
             try:
-                kept = await asyncio.to_thread(keep, self._site, self._history, [entry], number)
-                await asyncio.to_thread(self._count_stored)
+                kept = await asyncio.to_thread(self._write, self._history, entry, number)
             except InputError as error:
-                self._retry_at = time.monotonic() + RETRY_S
+                self._sound, self._retry_at = False, time.monotonic() + RETRY_S
                 text = (
                     f"{error}; passage {number} is not stored yet, and is lost to the history if the hub ends"
                 )
@@ -63,9 +68,20 @@ class Archive:
             self.raised[alert["kind"]] += 1
             self._lifeline.report("alert", id=key, alert=alert)
 
-    def _count_stored(self) -> None:
-        if self._history:
-            self.stored_alerts = dict.fromkeys(KINDS, 0) | self._history.alert_counts()
+    def _check(self) -> None:
+        if self._history and not self._sound:
+            self._history.prepare()
+            self._sound = True
+            self._count(self._history)
+
+    def _write(self, history: History, entry: Entry, number: int) -> dict[str, Any]:
+        self._check()
+        kept = keep(self._site, history, [entry], number)
+        self._count(history)
+        return kept
+
+    def _count(self, history: History) -> None:
+        self.stored_alerts = dict.fromkeys(KINDS, 0) | history.alert_counts()
 
     def _dating(self, key: str, message: Message) -> Dating | None:
         capture = message["capture"]

@@ -8,6 +8,7 @@ from typing import Any
 from rtvbi.nodes.alerts import AlertBook
 
 MOST_KEPT = 10_000
+HUB_READY = ", worker (pid {worker_pid}); metrics at {metrics_url}"
 
 
 class Log:
@@ -28,7 +29,7 @@ class Log:
             self._warnings.append(keys["text"])
             line = f"warning: {keys['text']}"
         else:
-            line = f"running: {self._role}" + (f"; metrics at {keys['metrics_url']}" if keys else "")
+            line = f"running: {self._role}" + (HUB_READY.format(**keys) if keys else "")
         print(line, file=sys.stderr, flush=True)
 
     def summary(self, result: dict[str, Any]) -> dict[str, Any]:

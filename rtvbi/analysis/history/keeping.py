@@ -10,12 +10,7 @@ from rtvbi.site.schema import Site
 
 
 def history_to_write(site: Site) -> History | None:
-    """The site's history, checked and ready, unless it keeps none."""
-    if site.history is None or not site.history.write:
-        return None
-    history = History(site)
-    history.prepare()
-    return history
+    return History(site) if site.history and site.history.write else None
 
 
 def alerts_of(site: Site, passages: Sequence[Passage], first_number: int = 1) -> list[Alert]:

@@ -10,8 +10,10 @@ from rtvbi.site.schema import Site
 
 def estimate_and_keep(site: Site, record: Path, smooth: bool = False) -> Estimate:
     """As `estimate`, with `alerts` and `history` in the summary. What would stop it is refused first."""
-    dating = record_dating(site, record) if site.history and site.history.write else None
     history = history_to_write(site)
+    dating = record_dating(site, record) if history else None
+    if history:
+        history.prepare()
     result = estimate(site, record, smooth=smooth)
     passages = result.summary["passages"]
     if history and dating:

@@ -7,6 +7,7 @@ from rtvbi.analysis.history.shift import Trend
 from rtvbi.analysis.report.markup import Html, grid, section
 from rtvbi.analysis.report.plots import COLOURS, GREY, RED, Plot
 from rtvbi.analysis.report.rows import Rows
+from rtvbi.arrays import Floats
 
 
 def frequency_section(rows: Rows, trend: Trend | None = None) -> Html:
@@ -14,6 +15,7 @@ def frequency_section(rows: Rows, trend: Trend | None = None) -> Html:
     measured = rows.plot("Frequency", "Frequency (Hz)").points(
         "", rows.along, frequency, labels=rows.labels, sd=sd
     )
+    measured.spanning("y", frequency, _reach(frequency))
     damping = rows.plot("Damping", "Damping ratio (%)")
     damping.y["rangemode"] = "tozero"
     ratio, ratio_sd = (100 * rows.column(key) for key in ("damping", "damping_sd"))
@@ -24,6 +26,10 @@ def frequency_section(rows: Rows, trend: Trend | None = None) -> Html:
             plot.event("" if number else "Alert", rows.along[shift.row])
     plots += [_against_temperature(rows, trend), damping]
     return section("The bridge's own frequency and damping", grid(*(plot.html() for plot in plots)))
+
+
+def _reach(frequency: Floats) -> float:
+    return 0.01 * float(np.fmax.reduce(frequency, initial=0))
 
 
 def _deviation(rows: Rows, trend: Trend) -> Plot:
@@ -41,6 +47,7 @@ def _deviation(rows: Rows, trend: Trend) -> Plot:
 def _against_temperature(rows: Rows, trend: Trend | None) -> Plot:
     plot = Plot("Frequency against temperature", "Temperature (°C)", "Frequency (Hz)")
     temperature, frequency = rows.column("temperature_c"), rows.column("frequency_hz")
+    plot.spanning("x", temperature, 2).spanning("y", frequency, _reach(frequency))
     later = np.arange(len(frequency)) >= (trend.shifts[0].row if trend and trend.shifts else len(frequency))
     plot.points("", temperature, np.where(later, np.nan, frequency), labels=rows.labels)
     plot.points("Since the first alert", temperature, np.where(later, frequency, np.nan), RED, rows.labels)

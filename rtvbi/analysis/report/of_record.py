@@ -29,7 +29,7 @@ BEFORE_S, AFTER_S = 2.0, 5.0
 
 def record_report(site: Site, record: Path, number: int | None = None) -> Report:
     readings = read_samples(site, record)
-    estimate = estimate_stretches(with_twins(site), readings.stretches)
+    estimate = estimate_stretches(with_twins(site), readings.stretches, smooth=site.on_board)
     passages = [_without_twins(plain(passage)) for passage in estimate.summary["passages"]]
     if number is not None and not 1 <= number <= len(passages):
         raise InputError(

@@ -48,7 +48,7 @@ def alert_section(alerts: list[Alert]) -> Html:
 
 def trend_section(site: Site, rows: Rows) -> Html:
     limits = [checks(passage, site.alerts) for passage in rows.passages]
-    plots = []
+    plots, speed = [], 3.6 * rows.column("speed_m_s")
     for kind in zip(*limits, strict=True):
         scale, unit = (
             mass_unit(rows.passages) if kind[0].kind == "axle_mass" else (kind[0].scale, kind[0].unit)
@@ -60,15 +60,16 @@ def trend_section(site: Site, rows: Rows) -> Html:
         plot = rows.plot(f"Highest {kind[0].label} of each passage", y)
         plots.append(_against(plot, rows, rows.along, values, over, limit))
         if kind[0].kind == "deck_acceleration":
-            plot = Plot("Deck acceleration against speed", "Speed (km/h)", y)
-            plots.append(_against(plot, rows, 3.6 * rows.column("speed_m_s"), values, over, limit))
+            plot = Plot("Deck acceleration against speed", "Speed (km/h)", y).spanning("x", speed, 10)
+            plots.append(_against(plot, rows, speed, values, over, limit))
     scale, unit = mass_unit(rows.passages)
     total, sd = (scale * rows.column(key) for key in ("total_mass_kg", "total_mass_sd_kg"))
     plot = rows.plot("Total mass", f"Mass ({unit})")
     plot.y["rangemode"] = "tozero"
     plots.append(plot.points("", rows.along, total, labels=rows.labels, sd=sd).html())
     plot = Plot("Dynamic amplification against speed", "Speed (km/h)", "Dynamic over static deflection")
-    speed, amplification = 3.6 * rows.column("speed_m_s"), rows.column("dynamic_amplification")
+    amplification = rows.column("dynamic_amplification")
+    plot.spanning("x", speed, 10).spanning("y", amplification, 0.05)
     plots.append(plot.points("", speed, amplification, labels=rows.labels).html())
     return section("Loads and response", grid(*(plots if any(plots) else _sensor_peaks(site, rows))))
 

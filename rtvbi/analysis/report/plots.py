@@ -51,7 +51,15 @@ class Plot:
     def band(self, name: str, x: Floats, low: Floats, high: Floats) -> Self:
         x, low, high = envelope(x, low, high)
         style = {"fill": "toself", "fillcolor": "rgba(31,95,168,0.22)", "mode": "none", "hoverinfo": "skip"}
-        return self._add(name, np.append(x, x[::-1]), np.append(high, low[::-1]), **style)
+        steps = np.diff(x)
+        pieces = np.split(
+            np.arange(len(x)), np.flatnonzero(steps > 3 * np.median(steps)) + 1 if len(steps) else 1
+        )
+
+        def outline(upper: Floats, lower: Floats) -> Floats:
+            return np.concatenate([np.r_[upper[rows], lower[rows[::-1]], np.nan] for rows in pieces])
+
+        return self._add(name, outline(x, x), outline(high, low), **style)
 
     def points(
         self,
@@ -88,6 +96,13 @@ class Plot:
     def event(self, name: str, x: float) -> Self:
         (at,) = self._along(np.array([x]))
         return self._rule(name, RED, {"yref": "paper", "y0": 0, "y1": 1, "x0": at, "x1": at}, "dot")
+
+    def spanning(self, axis: str, values: Floats, reach: float) -> Self:
+        """Show at least `reach` on each side of the values' median, so that no trifle fills the plot."""
+        if np.isfinite(values).any():
+            middle = float(np.nanmedian(values))
+            getattr(self, axis)["autorangeoptions"] = {"include": [middle - reach, middle + reach]}
+        return self
 
     def whole_numbers(self, last: int) -> Self:
         self.x |= {"dtick": 1} if last <= 30 else {}

@@ -18,8 +18,8 @@ TWIN = "\x1f"
 """Starts the name of an output at a gauge's place. No name in a site file can."""
 ESTIMATED = ("displacement", "acceleration", "strain", "stress")
 LIVE_ACCELERATION = (
-    "This is the live filter's estimate, with its noise. The verdict takes the highest point of the deck from "
-    "a fit to the whole passage, in the modes that the limit applies to."
+    "This is the live filter's estimate, with its noise. The verdict takes the highest point of the deck "
+    "from a fit to the whole passage, in the modes that the limit applies to."
 )
 
 
