@@ -14,8 +14,8 @@ from rtvbi.estimation.bridge_model import BridgeModel
 from rtvbi.estimation.capture import Capture
 from rtvbi.records.stream import Stretch
 
-REST_S = 3.0
-"""Finding a passage needs about this much of the empty bridge on each side."""
+BEFORE_S, AFTER_S = 10.0, 2.0
+"""Of the empty bridge, which the live estimator needs to find the zeros and to end a passage."""
 SPIKE = 8.0
 """In units of the signal's usual change from sample to sample."""
 
@@ -25,7 +25,7 @@ def captures_in(model: BridgeModel, stretch: Stretch) -> Iterator[Capture]:
     wrong site makes implausible. Each has a longer free decay, and may reach beyond the stretch."""
     found, end = _live_captures(model, stretch), stretch.start + len(stretch.values) / stretch.rate
     first, last = (loaded_span(model, found[i]) for i in (0, -1))
-    early, late = bool(first and first[0] < stretch.start + REST_S), bool(last and last[1] > end - REST_S / 2)
+    early, late = bool(first and first[0] < stretch.start + BEFORE_S), bool(last and last[1] > end - AFTER_S)
     if early or late:
         stretch = _with_rest(model, stretch, early, late)
         found = _live_captures(model, stretch)
@@ -46,7 +46,7 @@ def _live_captures(model: BridgeModel, stretch: Stretch) -> list[Capture]:
 
 def _with_rest(model: BridgeModel, stretch: Stretch, before: bool, after: bool) -> Stretch:
     """Pads a closely cut record with a resting bridge, if its two ends agree on where rest is."""
-    values, count = stretch.values, round(REST_S * stretch.rate)
+    values, count = stretch.values, round(BEFORE_S * stretch.rate)
     noise = np.zeros(values.shape[1])
     noise[: model.gauges] = [gauge.noise for gauge in model.site.gauges]
     filled = np.column_stack([_filled(column) for column in values.T])
@@ -59,7 +59,7 @@ def _with_rest(model: BridgeModel, stretch: Stretch, before: bool, after: bool) 
         return stretch
     pad = rest + noise * np.random.default_rng(0).standard_normal((count, len(rest)))
     pad[:, np.isnan(values).all(axis=0)] = np.nan
-    padded = np.vstack([pad[: count * before], values, pad[: count * after]])
+    padded = np.vstack([pad[: count * before], values, pad[: round(AFTER_S * stretch.rate) * after]])
     return replace(stretch, start=stretch.start - before * count / stretch.rate, values=padded)
 
 
@@ -70,9 +70,13 @@ def _refilled(model: BridgeModel, capture: Capture, recorded: Floats) -> Capture
     for c, fault in enumerate(faults):
         if fault in ("stuck", "clipped"):
             values[:length, c], values[length:, c] = capture.values[:, c], np.nan
-        values[_spikes(_filled(values[:, c])), c] = np.nan
+        spikes = _spikes(_filled(values[:, c]))
+        values[spikes, c] = np.nan
+        if fault in (None, "spiking"):
+            faults[c] = "spiking" if spikes.any() else None
     # When every gauge seems biased, it is the site that is wrong.
-    kept = {name: fault for name, fault in capture.faults.items() if fault != "biased" or None in faults}
+    named = zip(model.site.gauges, faults, strict=True)
+    kept = {gauge.name: fault for gauge, fault in named if fault and (fault != "biased" or None in faults)}
     return replace(capture, values=values, faults=kept)
 
 

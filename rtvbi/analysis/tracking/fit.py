@@ -5,14 +5,16 @@ import numpy as np
 from rtvbi.analysis.tracking.evidence import Linearised
 from rtvbi.analysis.tracking.model import Model
 from rtvbi.analysis.tracking.noise import Noise
-from rtvbi.analysis.tracking.unknowns import SPREADS, Choice
+from rtvbi.analysis.tracking.unknowns import ANY_TIME, SPREADS, Choice
 from rtvbi.arrays import Floats
 
 FLOOR = 3e-4
 """No model is closer than this share of the signal."""
 DRAWS, MOST_ROUNDS, MOST_STEPS, MOST_STEP_TIMES = 8, 12, 3, 120
 STEP_EVIDENCE = 6.0
-"""The log odds that a step needs, beyond the price of choosing its time."""
+"""The log odds that a step needs at the best of all times."""
+STEP_PRICE = 2.0
+"""The prior log odds against a step, once its time is paid for."""
 PLAIN: Choice = {name: spreads[0] for name, spreads in SPREADS.items()} | {
     "softness": 0.0,
     "f law": 0.1,
@@ -22,11 +24,13 @@ PLAIN: Choice = {name: spreads[0] for name, spreads in SPREADS.items()} | {
     "ζ step": 0.015,
 }
 LOOSE = PLAIN | {"bogies": 0.1, "braking": 0.1, "f walk": 0.03}
+LEVEL = {"f level": 0.05, "ζ level": 0.015}
 
 
 class Fit:
     def __init__(self, model: Model, u: Floats) -> None:
-        self.model, self.u, self.choice = model, u, LOOSE
+        self.model, self.u = model, u
+        self.choice = LOOSE | (LEVEL if u[model.unknowns.at["f level"]].any() else {})
         view, crossing = model.view, model.crossing_at(u)
         self.loaded = (view.time > crossing.entry) & (view.time < crossing.exit + 0.5 / model.frequency)
         self._floor = FLOOR * float(view.values.std())
@@ -35,24 +39,28 @@ class Fit:
     def converge(self) -> None:
         # A free force first lets the fit follow the vibration whatever its phase, which avoids false minima.
         for rough in (0.3, 0.1, 0.03, 0.01):
-            self.choice = LOOSE | {"rough": rough}
+            self.choice = self.choice | {"rough": rough}
             for _ in range(2):
                 self._advance(choose=False, coloured=rough < 0.1)
         self._settle()
-        for _ in range(MOST_STEPS):
+        for _ in range(MOST_STEPS - len(self.model.unknowns.steps(self.u))):
             if not self._add_step():
                 break
 
     @property
     def evidence(self) -> float:
         """The log probability of the signal, to compare fits from different starts."""
-        return self.linearise().solve(self.choice).evidence + self.noise.log_determinant
+        crossing, steps = self.model.crossing, len(self.model.unknowns.steps(self.u))
+        # A step's time lies anywhere in the passage, which is narrower than its stated prior.
+        times = steps * (np.log(2.5 * ANY_TIME / (crossing.exit - crossing.entry)) - STEP_PRICE)
+        return self.linearise().solve(self.choice).evidence + self.noise.log_determinant + times
 
     def residual(self, u: Floats) -> Floats:
-        return self.model.view.values - self.model.predict(u)
+        return (self.model.view.values - self.model.predict(u)) * self.model.view.present
 
     def linearise(self) -> Linearised:
         self.slopes = self.model.derivatives(self.u)
+        self.slopes[0][~self.model.view.present] = 0
         rows, residual = self.noise.whiten(self.slopes[0]), self.noise.whiten(self.residual(self.u))
         return Linearised(self.model.unknowns, rows, residual, self.u)
 
@@ -94,14 +102,17 @@ class Fit:
         model, crossing, linear = self.model, self.model.crossing_at(self.u), self.linearise()
         count = int(np.clip(6 * (crossing.exit - crossing.entry) * model.frequency, 8, MOST_STEP_TIMES))
         times = np.linspace(crossing.entry, crossing.exit, count + 1)[1:]
-        effects = [self.noise.whiten(e) for e in model.change_effects(self.u, model.before(times))]
+        effects = [
+            self.noise.whiten(effect * model.view.present[:, None])
+            for effect in model.change_effects(self.u, model.before(times))
+        ]
         columns = np.stack([effects[0] * PLAIN["f step"], effects[1] * PLAIN["ζ step"]]).transpose(2, 1, 0)
         crossed = np.stack([linear.rows.T @ columns[:, :, 0].T, linear.rows.T @ columns[:, :, 1].T]).T
         calm = {name: PLAIN[name] for name in ("f walk", "ζ walk", "rough", "f curve", "ζ curve")}
         even = calm | {"bogies": 0.0, "axles": 0.0, "braking": 0.0}
         sizes = {name: PLAIN[name] for name in ("f step", "ζ step", "f law", "f shape")}
         found = []
-        for change in ({}, calm, even, calm | {"f walk": self.choice["f walk"]}):
+        for change in ({}, calm, even, LEVEL, calm | LEVEL, even | LEVEL):
             choice = self.choice | change | sizes
             solution = linear.solve(choice)
             shared = solution.root.T @ crossed

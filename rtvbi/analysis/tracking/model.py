@@ -79,6 +79,11 @@ class Model:
         at = self.unknowns.at
         return self.mass * (1 + u[at["mass"]] + self._bogies @ u[at["bogies"]] + u[at["axles"]])
 
+    def lightest_bogie(self, u: Floats) -> float:
+        """Its mean axle over the train's."""
+        masses = self._masses(u)
+        return float(np.min(masses @ self._bogies / self._bogies.sum(axis=0) / masses.mean()))
+
     def course(self, u: Floats, on: Loading | None = None) -> Course:
         at, mode = self.unknowns.at, self.view.mode
         on = on or loading(mode, self.crossing_at(u), self.time)
@@ -88,6 +93,9 @@ class Model:
             "law": (load + squares)[:, None] / 2,
             "shape": (load - squares)[:, None],
             "curve": np.column_stack(curves),
+            "level": self.before(
+                np.array([self.crossing.exit + u[self.unknowns.bends] @ self.crossing.bends[:, -1, -1]])
+            ),
             "walk": self._walk,
             "step": self.before(u[at["step times"]]),
         }

@@ -29,6 +29,8 @@ class Untold(Exception):
 @dataclass(frozen=True)
 class Passage:
     signals: Signals
+    missing: np.ndarray
+    """Which of the signals' values only fill a gap."""
     span: float
     """The bridge's main span."""
     loaded: tuple[float, float]
@@ -74,11 +76,19 @@ def passage_in(analyst: PassageAnalyst, capture: Capture, measured: tuple[float,
         guesses += [
             (one, np.zeros(len(one.bends))) for one in guess_crossings(model, signals, layout, loaded)
         ]
-    signals = sound_signals(model, _trimmed(model, capture, loaded, measured), *loaded)
-    if len(signals.time) < FEWEST_SAMPLES or not len(signals.gauges):
+    real = _trimmed(model, capture, loaded, measured)
+    if len(real.values) < FEWEST_SAMPLES or not len((signals := sound_signals(model, real, *loaded)).gauges):
         raise Untold(f"the passage has fewer than {FEWEST_SAMPLES} sound samples")
-    decay = free_decay(model.bridge, signals, loaded[1])
-    return Passage(signals, models.main_span(model.site), loaded, guesses, triggered, decay, problem)
+    if not guesses and model.bridge.accelerometer[signals.gauges].all():
+        loaded = loaded[0], _half_faded(model, signals)
+    decay, missing = free_decay(model.bridge, signals, loaded[1]), np.isnan(real.values[:, signals.gauges])
+    return Passage(signals, missing, models.main_span(model.site), loaded, guesses, triggered, decay, problem)
+
+
+def _half_faded(model: BridgeModel, signals: Signals) -> float:
+    """Accelerometers do not show the train leave. It has likely gone once the motion stays below half."""
+    envelope = quasi_static(model, np.abs(signals.values), signals.rate).sum(axis=1)
+    return float(signals.time[np.flatnonzero(envelope >= envelope.max() / 2)[-1]])
 
 
 def _trimmed(

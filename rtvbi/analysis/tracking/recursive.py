@@ -16,7 +16,9 @@ def recursive(fit: Fit, finding: Finding) -> Finding:
     on = loading(view.mode, crossing, view.time)
     inputs = [on.shapes.sum(axis=1), on.load, on.squares, on.others.sum(axis=1), view.push - view.push[0]]
     mode = replace(view.mode, noise=view.noise)
-    results = run_tracker(mode, view.rate, fit.model.mass, np.column_stack(inputs), view.values)
+    results = run_tracker(
+        mode, view.rate, fit.model.mass, np.column_stack(inputs), np.where(view.present, view.values, np.nan)
+    )
     known = view.time >= crossing.entry - 1 / view.rate
     finding.time, finding.series = view.time[known], dict(zip(COLUMNS, results[known].T, strict=True))
     finding.set_own(*results[-1])

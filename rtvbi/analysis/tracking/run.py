@@ -9,12 +9,13 @@ import numpy as np
 
 from rtvbi.analysis.passage import PassageAnalyst
 from rtvbi.analysis.tracking.captures import captures_in
-from rtvbi.analysis.tracking.finding import COLUMNS, TOO_LITTLE, Finding
+from rtvbi.analysis.tracking.conclusion import conclude
+from rtvbi.analysis.tracking.contest import fitted
+from rtvbi.analysis.tracking.finding import COLUMNS, Finding
 from rtvbi.analysis.tracking.fit import Fit
 from rtvbi.analysis.tracking.passages import Passage, Untold, passage_in
 from rtvbi.analysis.tracking.recursive import recursive
 from rtvbi.analysis.tracking.sampled import sampled
-from rtvbi.analysis.tracking.smooth import conclude, fitted
 from rtvbi.analysis.tracking.view import first_mode_view
 from rtvbi.arrays import Floats
 from rtvbi.errors import InputError
@@ -122,7 +123,10 @@ def _check(site: Site, method: str) -> None:
 
 def _follow(analyst: PassageAnalyst, passage: Passage, method: str) -> Finding:
     """Static gauges come first, since higher modes crowd an accelerometer."""
-    views = [first_mode_view(analyst.model.bridge, passage.signals, kind) for kind in (False, True)]
+    views = [
+        first_mode_view(analyst.model.bridge, passage.signals, passage.missing, kind)
+        for kind in (False, True)
+    ]
     problem, found = passage.problem, list[tuple[Fit, Finding]]()
     if not any(views):
         raise Untold("no sound sensor sees the first mode: they all lie on its nodes")
@@ -133,7 +137,7 @@ def _follow(analyst: PassageAnalyst, passage: Passage, method: str) -> Finding:
         try:
             fit = fitted(passage, view)
         except Untold as untold:
-            problem = problem or str(untold)
+            problem = str(untold)
             continue
         found.append((fit, conclude(fit, passage.decay)))
         if found[-1][1].summary["reason"] is None:
@@ -155,7 +159,7 @@ def _from_decay(passage: Passage, problem: str | None) -> Finding:
     """Where the train cannot be placed, the free decay may still give the bridge's own values."""
     finding = Finding()
     if passage.decay is None:
-        raise Untold(f"{problem}; and after the train, {TOO_LITTLE} anything")
+        raise Untold(problem)
     finding.set_own(*passage.decay)
     finding.warnings.append(f"only the free decay was used, because {problem}")
     finding.time = passage.signals.time[passage.signals.time > passage.loaded[1]]

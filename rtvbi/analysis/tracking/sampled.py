@@ -6,7 +6,6 @@ from rtvbi.analysis.gibbs.sampler import sample
 from rtvbi.analysis.tracking.finding import Finding
 from rtvbi.analysis.tracking.fit import Fit
 from rtvbi.analysis.tracking.loading import loading
-from rtvbi.arrays import Floats
 
 MOST_SAMPLES = 4000
 DECAY_PERIODS = 10
@@ -17,7 +16,7 @@ BAND = 2 * 1.96
 
 
 def sampled(fit: Fit, finding: Finding, with_load: bool) -> Finding:
-    """Only the timing and the sensor's zero come from `fit`."""
+    """The timing, the sensor's zero and the bridge's own values stay those of `fit`."""
     model, view, crossing = fit.model, fit.model.view, fit.model.crossing_at(fit.u)
     rows = (view.time > crossing.entry - 2 / view.rate) & (
         view.time < crossing.exit + DECAY_PERIODS / model.frequency
@@ -46,18 +45,5 @@ def sampled(fit: Fit, finding: Finding, with_load: bool) -> Finding:
     finding.summary["diagnostics"] = posterior.diagnostics
     if not posterior.diagnostics["converged"]:
         finding.warnings.append("the sampler has not converged, so its bands are not to be trusted")
-    _set_own(finding, time > crossing.exit + 1 / model.frequency)
     finding.set_loaded_from_series()
     return finding
-
-
-def _set_own(finding: Finding, free: np.ndarray) -> None:
-    def middle(values: Floats) -> float:
-        known = values[free & np.isfinite(values)]
-        return float(np.median(known)) if len(known) else np.nan
-
-    finding.set_own(
-        *(middle(finding.series[n]) for n in ("frequency", "frequency_sd", "damping", "damping_sd"))
-    )
-    if not free.any():
-        finding.summary["reason"] = "the record ends with the train, and this method needs the free decay"

@@ -1,5 +1,7 @@
 """A first timing, frequency, law and mean axle, from a search over trains of equal axles."""
 
+from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,17 +15,39 @@ from rtvbi.arrays import Floats
 SHIFTS = np.linspace(-1, 1, 35) * np.log(1.4)
 """Of log f from the site's, where no free decay gives it."""
 SLOPES = (0.03, 0.0, -0.025, -0.05, -0.08, -0.12, -0.17, -0.23)
-"""The share by which the greatest load changes the frequency."""
+STEPS = (-0.1, -0.06, -0.03, 0.02, 0.04, 0.07, 0.11)
+STEP_TIMES = np.linspace(0.1, 0.9, 13)
+"""As shares of the passage."""
 STRETCHES = np.linspace(-1.2, 1.2, 25)
 """In units of a steady crossing's second bend, which is a tenth of its duration."""
 TRIAL_DAMPING = 0.03
 """Enough to widen the resonance beyond the search's step."""
 
 
+class Law(NamedTuple):
+    """Values for the unknowns of these names; `step` and `time` are those of one step."""
+
+    f: float = 0.0
+    law: float = 0.0
+    level: float = 0.0
+    softness: float = 0.0
+    step: float = 0.0
+    time: float = 0.0
+
+    def put_into(self, model: Model, bends: Floats) -> Floats:
+        unknowns = model.unknowns
+        steps = np.array([[self.step, 0.0, self.time]] if self.step else []).reshape(-1, 3)
+        u = unknowns.with_steps(np.zeros(unknowns.size), steps)
+        for name, value in zip(("f", "f law", "f level", "softness"), self, strict=False):
+            u[unknowns.at[name]] = value
+        u[unknowns.bends] = bends
+        return u
+
+
 class Start(NamedTuple):
     misfit: float
     frequency: float
-    slope: float
+    law: Law
     mass: float
     guess: Crossing
     bends: Floats
@@ -34,42 +58,63 @@ class Start(NamedTuple):
 
 
 class Search:
-    def __init__(self, view: View, guess: Crossing, span: float, decay_frequency: float | None) -> None:
-        self._centre, self._guess = decay_frequency or view.mode.frequency, guess
-        self._shifts = SHIFTS if decay_frequency is None else np.zeros(1)
+    """With `timed`, the guess's timing is kept; otherwise it must be a steady crossing."""
+
+    def __init__(self, view: View, guess: Crossing, span: float, decay_hz: float | None, timed: bool) -> None:
+        self._centre, self._guess = decay_hz or view.mode.frequency, guess
+        self._shifts = SHIFTS if decay_hz is None else np.zeros(1)
         self._model = Model(view, guess, span, self._centre, 1.0)
         self._level = view.values - view.values.mean()
+        self._reach = 0 if timed else round(0.1 * (guess.exit - guess.entry) * view.rate) + 1
 
     def at(self, bends: Floats) -> Start:
         """With the timing as it is given."""
-        return self._best(bends, self._shifts, reach=0)
+        return self._best(bends, [Law(*pair) for pair in product(self._shifts, SLOPES)], reach=0)
 
     def around(self, start: Start) -> Start:
-        """With speed and entry time free too. For a steady crossing."""
-        reach = round(0.1 * (self._guess.exit - self._guess.entry) * self._model.view.rate) + 1
-        stretch = np.arange(len(start.bends)) == 1
+        """With speed and entry time free too."""
         for _ in range(1 if len(self._shifts) == 1 else 2):
-            shift = np.log([start.frequency / self._centre])
-            tried = [self._best(start.bends + amount * stretch, shift, reach) for amount in STRETCHES]
-            start = self._best(min(tried, key=lambda one: one.misfit).bends, self._shifts, reach)
+            start = self._stretched(start, [Law(start.law.f, slope) for slope in SLOPES])
+            start = self._best(start.bends, [Law(*p) for p in product(self._shifts, SLOPES)], self._reach)
         return start
 
-    def _best(self, bends: Floats, shifts: Floats, reach: int) -> Start:
+    def with_step(self, start: Start) -> Start:
+        """With a step in frequency that either lasts, or ends with the passage."""
+        times = start.crossing.entry + STEP_TIMES * (start.crossing.exit - start.crossing.entry)
+        laws = [
+            Law(start.law.f, 0.0, -step * ends, 0.5, step, time)
+            for ends, step, time in product((0, 1), STEPS, times)
+        ]
+        start = self._best(start.bends, laws, self._reach)
+        start = self._stretched(start, [start.law._replace(law=slope) for slope in SLOPES[1:5]])
+        laws = [start.law._replace(f=shift) for shift in self._shifts]
+        start = self._best(start.bends, laws, self._reach)
+        laws = [start.law._replace(time=t, softness=s) for t in times for s in (-0.5, 0.5)]
+        return self._best(start.bends, laws, self._reach)
+
+    def _stretched(self, start: Start, laws: Sequence[Law]) -> Start:
+        if not self._reach:
+            return self._best(start.bends, laws, 0)
+        order = np.arange(len(start.bends))
+        steady = start.bends * (order < 2)
+        tried = [self._best(steady + amount * (order == 1), laws, self._reach) for amount in STRETCHES]
+        return min(tried, key=lambda one: one.misfit)
+
+    def _best(self, bends: Floats, laws: Sequence[Law], reach: int) -> Start:
         """`reach` is how many samples the response may be moved."""
         model, level = self._model, self._level
-        at, u = model.unknowns.at, np.zeros(model.unknowns.size)
-        u[model.unknowns.bends], u[at["ζ"]] = bends, max(TRIAL_DAMPING - model.view.mode.damping, 0)
-        trials = [(shift, slope) for shift in shifts for slope in SLOPES]
-        on, units = model.course(u).loading, []
-        for u[at["f"]], u[at["f law"]] in trials:
+        on, units = model.course(laws[0].put_into(model, bends)).loading, []
+        for law in laws:
+            u = law.put_into(model, bends)
+            u[model.unknowns.at["ζ"]] = max(TRIAL_DAMPING - model.view.mode.damping, 0)
             units.append(model.predict(u, on))
         centred = units - np.mean(units, axis=1, keepdims=True)
-        padded = np.pad(level, reach, mode="edge")
-        match = scipy.signal.fftconvolve(padded[None], centred[:, ::-1], "full", axes=1)
+        match = scipy.signal.fftconvolve(np.pad(level, reach, mode="edge")[None], centred[:, ::-1], axes=1)
         match = match[:, len(level) - 1 : len(level) + 2 * reach]
         masses = match / (np.sum(centred**2, axis=1, keepdims=True) + 1e-300)
-        trial, lag = np.unravel_index(np.argmax(masses * match), match.shape)
-        later = (lag - reach) / model.view.rate / self._guess.bends[0, 0, 0] * (np.arange(len(bends)) == 0)
-        misfit = float(level @ level - (masses * match)[trial, lag])
-        frequency, slope = self._centre * np.exp(trials[trial][0]), trials[trial][1]
-        return Start(misfit, frequency, slope, float(masses[trial, lag]), self._guess, bends + later)
+        best = trial, lag = np.unravel_index(np.argmax(masses * match), match.shape)
+        later = (lag - reach) / model.view.rate
+        bends = bends + later / self._guess.bends[0, 0, 0] * (np.arange(len(bends)) == 0)
+        law = laws[int(trial)]._replace(time=laws[int(trial)].time + later)
+        misfit = float(level @ level - masses[best] * match[best])
+        return Start(misfit, self._centre * np.exp(law.f), law, float(masses[best]), self._guess, bends)

@@ -4,6 +4,7 @@ import numpy as np
 
 from rtvbi.arrays import Floats
 
+ANY_TIME = 1e4
 SPREADS: dict[str, tuple[float, ...]] = {
     # The bridge alone, about the first guess: log f and ζ.
     "f": (0.3,),
@@ -21,18 +22,20 @@ SPREADS: dict[str, tuple[float, ...]] = {
     "bogies": (0.0, 0.01, 0.03, 0.1, 0.3),
     "axles": (0.0, 0.02, 0.06, 0.2),
     "rough": (0.0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3),
-    # The train's effect: in proportion to the load, between Σ|φ| and Σφ², curved, and unexplained.
+    # The train's effect: in proportion to the load; between Σ|φ| and Σφ²; curved; constant; unexplained.
     "f law": (0.01, 0.03, 0.1),
     "ζ law": (0.005, 0.015, 0.04),
     "f shape": (0.02, 0.07),
     "ζ shape": (0.005, 0.015),
     "f curve": (0.0, 0.005, 0.02, 0.06),
     "ζ curve": (0.0, 0.003, 0.01),
+    "f level": (0.0, 0.05),
+    "ζ level": (0.0, 0.015),
     "f walk": (0.0, 0.003, 0.01, 0.03, 0.1),
     "ζ walk": (0.0, 0.005, 0.015, 0.04),
     "f step": (0.003, 0.05),
     "ζ step": (0.003, 0.015, 0.04),
-    "step times": (1e4,),
+    "step times": (ANY_TIME,),
 }
 """The standard deviations among which the data choose, for each group."""
 MOST_SINGLE_AXLES = 100

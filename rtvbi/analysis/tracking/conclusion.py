@@ -1,71 +1,16 @@
-"""The default method on one passage: the fit, and what may be concluded from it."""
+"""What may be concluded from the default method's fit."""
 
 import numpy as np
 
 from rtvbi.analysis.decay import Decay
 from rtvbi.analysis.tracking.finding import TOO_LITTLE, Finding
 from rtvbi.analysis.tracking.fit import Fit
-from rtvbi.analysis.tracking.model import Model
-from rtvbi.analysis.tracking.passages import Passage, Untold
-from rtvbi.analysis.tracking.start import Search, Start
-from rtvbi.analysis.tracking.view import View
 from rtvbi.arrays import Floats
 
-SAME_PERIODS = 0.1
-"""Starts whose timings differ by less end in the same fit."""
 CLEAREST = 10.0
 """The vibration must stand this many standard deviations above the noise."""
-WORST_MISFIT = 0.15
-"""Beyond the sensors' noise, as a share of the signal."""
 MODEL_ERROR = (2e-4, 2e-3)
 """Shares of the frequency and of the damping, from resampling and from the time step."""
-
-
-def fitted(passage: Passage, view: View) -> Fit:
-    """The best fit from the passage's most promising starts."""
-    fits = []
-    for start in _starts(passage, view):
-        model = Model(view, start.guess, passage.span, start.frequency, start.mass)
-        u = np.zeros(model.unknowns.size)
-        u[model.unknowns.bends], u[model.unknowns.at["f law"]] = start.bends, start.slope
-        fits.append(Fit(model, u))
-        fits[-1].converge()
-    if not fits:
-        raise Untold("the sensors show nothing of this train")
-    fit = max(fits, key=lambda one: one.evidence)
-    _check(fit)
-    return fit
-
-
-def _starts(passage: Passage, view: View) -> list[Start]:
-    """The first guess, which knows of uneven axles, and the best of the others that differ from it."""
-    searches = [
-        Search(view, guess, passage.span, passage.decay and passage.decay.frequency)
-        for guess, _ in passage.guesses
-    ]
-    tried = [search.at(bends) for search, (_, bends) in zip(searches, passage.guesses, strict=True)]
-    if not passage.triggered:
-        best = min(range(len(tried)), key=lambda i: tried[i].misfit)
-        steady = tried[best].bends * (np.arange(len(tried[best].bends)) < 2)
-        tried.append(searches[best].around(tried[best]._replace(bends=steady)))
-    starts = sorted(tried, key=lambda start: start.misfit)[:1]
-    apart = np.abs(starts[0].crossing.times - tried[0].crossing.times).max() * starts[0].frequency
-    return [start for start in starts + tried[:1] * bool(apart > SAME_PERIODS) if start.mass]
-
-
-def _check(fit: Fit) -> None:
-    view, crossing = fit.model.view, fit.model.crossing_at(fit.u)
-    margin = 0.03 * (crossing.exit - crossing.entry)
-    if crossing.entry < view.time[0] - margin or crossing.exit > view.time[-1] + margin:
-        raise Untold("the record does not hold the whole passage")
-    residual = fit.residual(fit.u)[fit.loaded]
-    white = max(view.noise**2, np.mean(np.diff(residual) ** 2) / 2)
-    misfit = np.sqrt(max(np.mean(residual**2) - white, 0) / np.mean(view.values[fit.loaded] ** 2))
-    if not misfit < (0.8 if view.mode.is_acceleration else WORST_MISFIT):
-        raise Untold(
-            f"the signals do not fit this train on this bridge ({misfit:.0%} is left over); check the axle "
-            "layout, the span and the sensors' places"
-        )
 
 
 def _clarity(fit: Fit) -> float:

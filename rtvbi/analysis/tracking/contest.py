@@ -1,0 +1,67 @@
+"""Fits a passage from several starts, and keeps the fit that the signal supports best."""
+
+import numpy as np
+
+from rtvbi.analysis.tracking.fit import Fit
+from rtvbi.analysis.tracking.model import Model
+from rtvbi.analysis.tracking.passages import Passage, Untold
+from rtvbi.analysis.tracking.start import Search, Start
+from rtvbi.analysis.tracking.view import View
+
+SAME_PERIODS = 0.1
+"""Starts whose timings differ by less end in the same fit."""
+VAGUE = ("rough", "f walk", "axles", "bogies", "braking")
+"""Effects that can imitate a step which the fit has missed."""
+LONGEST_STEP_SEARCH = 200
+"""In periods. In a longer passage the search's grid is too coarse."""
+LIGHTEST_BOGIE = 0.1
+WORST_MISFIT = (0.15, 0.8)
+"""Beyond the sensors' noise, as a share of the signal: of static gauges, and of accelerometers."""
+
+
+def fitted(passage: Passage, view: View) -> Fit:
+    """Raises `Untold`."""
+    decay_hz = passage.decay.frequency if passage.decay else None
+    searches = [Search(view, one, passage.span, decay_hz, passage.triggered) for one, _ in passage.guesses]
+    tried = [search.at(bends) for search, (_, bends) in zip(searches, passage.guesses, strict=True)]
+    search, start = min(zip(searches, tried, strict=True), key=lambda pair: pair[1].misfit)
+    if not start.mass:
+        raise Untold("the sensors show nothing of this train")
+    if not passage.triggered:
+        start = min(start, search.around(start), key=lambda one: one.misfit)
+    fits = [_converged(view, passage.span, start)]
+    # The first guess comes from the weighing, which knows of uneven axles.
+    if np.abs(start.crossing.times - tried[0].crossing.times).max() * start.frequency > SAME_PERIODS:
+        fits.append(_converged(view, passage.span, tried[0]))
+    fit = max(fits, key=lambda one: one.evidence)
+    periods = (start.crossing.exit - start.crossing.entry) * start.frequency
+    if any(fit.choice[name] for name in VAGUE) and periods < LONGEST_STEP_SEARCH:
+        fit = max(fit, _converged(view, passage.span, search.with_step(start)), key=lambda one: one.evidence)
+    _check(fit)
+    return fit
+
+
+def _converged(view: View, span: float, start: Start) -> Fit:
+    model = Model(view, start.guess, span, start.frequency, start.mass)
+    fit = Fit(model, start.law._replace(f=0.0).put_into(model, start.bends))
+    fit.converge()
+    return fit
+
+
+def _check(fit: Fit) -> None:
+    view, crossing = fit.model.view, fit.model.crossing_at(fit.u)
+    margin = 0.03 * (crossing.exit - crossing.entry)
+    if crossing.entry < view.time[0] - margin or crossing.exit > view.time[-1] + margin:
+        raise Untold("the record does not hold the whole passage")
+    if fit.model.lightest_bogie(fit.u) < LIGHTEST_BOGIE:
+        raise Untold("the signals do not fit this train: some of its bogies would weigh next to nothing")
+    u = fit.u.copy()
+    u[fit.model.unknowns.at["rough"]] = 0  # a free force would explain any train
+    residual = fit.residual(u)[fit.loaded]
+    white = max(view.noise**2, np.mean(np.diff(residual) ** 2) / 2)
+    misfit = np.sqrt(max(np.mean(residual**2) - white, 0) / np.mean(view.values[fit.loaded] ** 2))
+    if not misfit < WORST_MISFIT[view.mode.is_acceleration]:
+        raise Untold(
+            f"the signals do not fit this train on this bridge ({misfit:.0%} is left over); check the axle "
+            "layout, the span and the sensors' places"
+        )
