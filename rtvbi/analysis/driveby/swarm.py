@@ -16,6 +16,7 @@ from rtvbi.arrays import Floats
 
 LOWEST_HZ = 1.0
 """Below it, integrated noise would swamp a mismatch that has no weights."""
+ROOM = 3.0
 SPREAD = 0.2
 """The particles start within this share of each stated value."""
 
@@ -31,7 +32,7 @@ class Swarm(NamedTuple):
     seed: int = 0
 
     def minimise(self, cost: Callable[[Floats], float], low: Floats, high: Floats) -> Floats:
-        """The particles start between `low` and `high`, and stay within twice that range."""
+        """The particles start between `low` and `high`, and may stray by `ROOM` times that range."""
         chance = np.random.default_rng(self.seed)
         x = chance.uniform(low, high, (self.particles, len(low)))
         move, best, least = np.zeros_like(x), x.copy(), np.full(self.particles, np.inf)
@@ -42,7 +43,7 @@ class Swarm(NamedTuple):
             q = chance.random((3, *x.shape))
             move = self.inertia * q[0] * move + self.own_pull * q[1] * (best - x)
             move += self.common_pull * q[2] * (best[np.argmin(least)] - x)
-            x = np.clip(x + move, 1.5 * low - 0.5 * high, 1.5 * high - 0.5 * low)
+            x = np.clip(x + move, low - ROOM * (high - low), high + ROOM * (high - low))
         return best[np.argmin(least)]
 
 

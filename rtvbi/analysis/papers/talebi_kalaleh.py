@@ -175,8 +175,9 @@ def _residuals(site: Site, clean: Stretch, deflections: Floats) -> Study:
         ),
         rows,
         "The paper plots the residual, without noise, and prints no error. The road is many times the "
-        "deflection, so noise that is a small share of the signal soon swamps it; the filter then shrinks "
-        "its estimate and the exact inverse does not. The peaks are those of the surrogate's residual: a "
+        "deflection. So the slight coupling of bounce and pitch that the surrogate lacks shows in it, and "
+        "a little noise swamps it; the filter then shrinks its estimate, and the inverse does not. "
+        "The peaks are those of the surrogate's residual: a "
         "moving wheel sees each mode split by the speed over twice the span, 0.29 Hz to each side here. The "
         "joint fit models that, and withholds its answer where the noise hides the bridge's 2.13 Hz.",
     )
