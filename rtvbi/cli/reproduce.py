@@ -11,6 +11,7 @@ from rtvbi.errors import InputError
 
 PAPERS = (
     "zeller",
+    "matsuoka",
     "filippitzis",
     "yamamoto",
     "talebi-kalaleh",

@@ -17,6 +17,7 @@ from rtvbi.estimation.bridge import BridgeEstimator
 from rtvbi.estimation.bridge_model import BridgeModel
 from rtvbi.estimation.choice import Estimator, estimator_for
 from rtvbi.estimation.health import FAULTS, LASTING_S
+from rtvbi.estimation.modal_tracker import ModalTracker
 from rtvbi.estimation.sample_clock import SampleClock, Step
 from rtvbi.mechanics.actuator import RAMP_S
 from rtvbi.records.stream import Trigger
@@ -45,6 +46,12 @@ class Loop:
         else:
             self.estimator = estimator_for(site)
             self._kernel, self._strokes = self.estimator.step, np.zeros(len(site.actuators))
+        self._modes: ModalTracker | None = None
+        if site.estimator.track_modes:
+            if not isinstance(self.estimator, BridgeEstimator):
+                raise InputError("estimator.track_modes: needs a [bridge] with sensors on it")
+            self._modes = ModalTracker(BridgeModel(site), self.estimator.record)
+            self._kernel = self._modes.after(self._kernel)
         self.refusal, self.captures = None if unchecked else self._instability, self.estimator.captures
         self._inbox, self._clock = self.estimator.inbox, SampleClock(site.sample_rate)
         self._period = self._clock.period
@@ -111,8 +118,11 @@ class Loop:
         self._trip(supervisor.NONE)
 
     def estimates(self) -> dict[str, float]:
-        """Each output and its `_sd`, the mean axle mass and its, and the speed. NaN where not known."""
-        return self.estimator.estimates()
+        """Each output and its `_sd`, the mean axle mass and its, and the speed. NaN where not known.
+
+        With `estimator.track_modes`, also the first mode's frequency and damping.
+        """
+        return self.estimator.estimates() | (self._modes.estimates() if self._modes else {})
 
     def status(self) -> dict[str, Any]:
         clock = self._clock

@@ -16,14 +16,17 @@ from rtvbi.records.stream import Stretch
 
 BEFORE_S, AFTER_S = 10.0, 2.0
 """Of the empty bridge, which the live estimator needs to find the zeros and to end a passage."""
+STILLED_S = 1.2
 SPIKE = 8.0
 """In units of the signal's usual change from sample to sample."""
 
 
-def captures_in(model: BridgeModel, stretch: Stretch) -> Iterator[Capture]:
+def captures_in(model: BridgeModel, stretch: Stretch) -> Iterator[tuple[Capture, tuple[float, float]]]:
     """The live estimator's passages, with the record's own values, since the filter refuses those that a
-    wrong site makes implausible. Each has a longer free decay, and may reach beyond the stretch."""
-    found, end = _live_captures(model, stretch), stretch.start + len(stretch.values) / stretch.rate
+    wrong site makes implausible. Each has a longer free decay, and comes with the times between
+    which its samples are real."""
+    begin = stretch.start
+    found, end = _live_captures(model, stretch), begin + (len(stretch.values) - 1) / stretch.rate
     first, last = (loaded_span(model, found[i]) for i in (0, -1))
     early, late = bool(first and first[0] < stretch.start + BEFORE_S), bool(last and last[1] > end - AFTER_S)
     if early or late:
@@ -33,9 +36,26 @@ def captures_in(model: BridgeModel, stretch: Stretch) -> Iterator[Capture]:
     tail = round(AFTER_PERIODS * 2 * np.pi / model.bridge.omega[0] * stretch.rate)
     for capture, start, following in zip(found, starts, [*starts[1:], len(stretch.values)], strict=True):
         length = len(capture.values)
-        yield _refilled(
-            model, capture, stretch.values[start : max(start + length, min(following, start + length + tail))]
-        )
+        recorded = stretch.values[start : max(start + length, min(following, start + length + tail))]
+        stilled, first_real = _stilled(model, _refilled(model, capture, recorded))
+        yield stilled, (max(begin, first_real), end)
+
+
+def _stilled(model: BridgeModel, capture: Capture) -> tuple[Capture, float]:
+    """Fades in the ringing of an earlier train, which would hide the zeros. Also the first unchanged time."""
+    count, values = round(STILLED_S * capture.rate), capture.values.copy()
+    static = np.flatnonzero(~model.bridge.accelerometer[: model.gauges])
+    if not len(static) or len(values) < 4 * count:
+        return capture, capture.start
+    filled = np.column_stack([_filled(values[:, c]) for c in static])
+    level = quasi_static(model, filled, capture.rate)
+    rest, usual = level[count], 0.1 * np.ptp(level, axis=0)
+    rings = np.any(filled[:count].std(axis=0) > usual / 2)
+    if not rings or np.any(np.ptp(level[count // 2 : 2 * count], axis=0) > usual):
+        return capture, capture.start
+    fade = np.clip(np.linspace(-0.7, 1, count), 0, 1)[:, None]
+    values[:count, static] = rest + fade * (values[:count, static] - rest)
+    return replace(capture, values=values), capture.start + STILLED_S
 
 
 def _live_captures(model: BridgeModel, stretch: Stretch) -> list[Capture]:

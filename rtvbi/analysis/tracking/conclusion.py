@@ -41,6 +41,10 @@ def conclude(fit: Fit, decay: Decay | None) -> Finding:
     finding.summary.update(entry_time_sd_s=float(entry_sd), speed_sd_m_s=float(speed_sd))
     if model.mass < 0:
         finding.warnings.append("the deck seems to rise under load; change the sign of the sensors' `gain`")
+    if model.lightest_bogie(u) < 0.5:
+        finding.warnings.append(
+            "some bogies seem under half the mean weight; check that this is the site's train"
+        )
     if decay is None and _clarity(fit) < CLEAREST:
         finding.summary["reason"] = f"{TOO_LITTLE} frequency and damping"
         return finding

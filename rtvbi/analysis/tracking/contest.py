@@ -1,6 +1,9 @@
 """Fits a passage from several starts, and keeps the fit that the signal supports best."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.ndimage import median_filter
 
 from rtvbi.analysis.tracking.fit import Fit
 from rtvbi.analysis.tracking.model import Model
@@ -14,13 +17,29 @@ VAGUE = ("rough", "f walk", "axles", "bogies", "braking")
 """Effects that can imitate a step which the fit has missed."""
 LONGEST_STEP_SEARCH = 200
 """In periods. In a longer passage the search's grid is too coarse."""
-LIGHTEST_BOGIE = 0.1
+LIGHTEST_BOGIE = 0.2
+"""Over the mean: an empty wagon in a train of full ones."""
+OUTLIER = 8.0
+"""In standard deviations of the residual's change from sample to sample."""
 WORST_MISFIT = (0.15, 0.8)
 """Beyond the sensors' noise, as a share of the signal: of static gauges, and of accelerometers."""
 
 
 def fitted(passage: Passage, view: View) -> Fit:
     """Raises `Untold`."""
+    fit = _best_fit(passage, view)
+    residual = fit.residual(fit.u)
+    scale = 1.48 * np.median(np.abs(np.diff(residual))[fit.loaded[1:] | (fit.loaded.sum() < 2)])
+    outliers = np.abs(residual - median_filter(residual, 5)) > OUTLIER * max(
+        scale, view.noise, 0.002 * view.values.std()
+    )
+    if outliers.any():
+        fit = _best_fit(passage, replace(view, present=view.present & ~outliers))
+    _check(fit)
+    return fit
+
+
+def _best_fit(passage: Passage, view: View) -> Fit:
     decay_hz = passage.decay.frequency if passage.decay else None
     searches = [Search(view, one, passage.span, decay_hz, passage.triggered) for one, _ in passage.guesses]
     tried = [search.at(bends) for search, (_, bends) in zip(searches, passage.guesses, strict=True)]
@@ -37,7 +56,6 @@ def fitted(passage: Passage, view: View) -> Fit:
     periods = (start.crossing.exit - start.crossing.entry) * start.frequency
     if any(fit.choice[name] for name in VAGUE) and periods < LONGEST_STEP_SEARCH:
         fit = max(fit, _converged(view, passage.span, search.with_step(start)), key=lambda one: one.evidence)
-    _check(fit)
     return fit
 
 

@@ -23,7 +23,7 @@ PLAIN: Choice = {name: spreads[0] for name, spreads in SPREADS.items()} | {
     "f step": 0.05,
     "ζ step": 0.015,
 }
-LOOSE = PLAIN | {"bogies": 0.1, "braking": 0.1, "f walk": 0.03}
+LOOSE = PLAIN | {"ringing": 0.1, "bogies": 0.1, "braking": 0.1, "f walk": 0.03}
 LEVEL = {"f level": 0.05, "ζ level": 0.015}
 
 

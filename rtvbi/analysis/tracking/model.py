@@ -46,13 +46,16 @@ class Model:
         self.view, self.crossing, self.frequency, self.mass = view, crossing, frequency, mass
         self._every = every = int(np.ceil(STEPS_A_PERIOD * frequency / view.rate))
         self._step = 1 / view.rate / every
-        self._lead = every * max(2, int(np.ceil((view.time[0] - crossing.entry + 1 / frequency) * view.rate)))
+        self._lead = every * int(np.ceil((max(view.time[0] - crossing.entry, 0) + 1 / frequency) * view.rate))
         self.time = view.time[0] + np.arange(-self._lead, every * len(view.time) + 1) * self._step
         self._push = np.interp(self.time, view.time, view.push - view.push[0])
         first, axles = loading(view.mode, crossing, self.time), len(crossing.times)
         self._peaks = first.load.max() + 1e-300, first.squares.max() + 1e-300
         self._bogies = np.array([np.isin(np.arange(axles), g) for g in crossing.layout.groups(span)], float).T
         self._walk, self._rough = self._time_bases(first)
+        self._blows = np.zeros((len(self.time), 2))  # a quarter of a period apart, before the first sample
+        angle = 2 * np.pi * frequency * self._step
+        self._blows[[2, 2 + round(np.pi / 2 / angle)], [0, 1]] = 1 / angle
         sizes = {"bogies": self._bogies.shape[1], "axles": axles, "rough": self._rough.shape[1]}
         self.unknowns = Unknowns(sizes, self._walk.shape[1], len(crossing.bends))
 
@@ -102,7 +105,8 @@ class Model:
         shift, extra = (sum(bases[name] @ u[at[f"{of} {name}"]] for name in bases) for of in ("f", "ζ"))
         shift, masses = np.log1p(np.clip(shift, -0.6, 1)), self._masses(u)
         gain = np.exp(-2 * (0.5 + u[at["softness"]]) * shift)
-        force = on.shapes @ masses + self.mass * self._rough @ u[at["rough"]] + self._push
+        force = on.shapes @ masses + self._push
+        force += self.mass * (self._rough @ u[at["rough"]] + self._blows @ u[at["ringing"]])
         return Course(
             shift,
             np.log(self.frequency) + np.clip(u[at["f"]], -1, 1) + shift,
@@ -152,7 +156,8 @@ class Model:
             static[:, at[f"f {name}"]] = -2 * (0.5 + u[at["softness"]]) * course.static[:, None] * shifts
         log_f[:, at["f"]] = zeta[:, at["ζ"]] = 1
         static[:, at["softness"]] = (-2 * course.shift * course.static)[:, None]
-        static[:, at["rough"]] = self.mass * course.gain[:, None] * self._rough
+        for name, forces in ("rough", self._rough), ("ringing", self._blows):
+            static[:, at[name]] = self.mass * course.gain[:, None] * forces
         axles = len(self._bogies)
         for name, shares in ("mass", np.ones((axles, 1))), ("bogies", self._bogies), ("axles", np.eye(axles)):
             static[:, at[name]] = self.mass * course.gain[:, None] * (course.loading.shapes @ shares)

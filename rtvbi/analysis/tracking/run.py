@@ -82,8 +82,7 @@ def track_stretches(
             f"{FEWEST_SAMPLES_A_PERIOD * hertz:.3g} samples a second"
         )
     for stretch in stretches:
-        measured = stretch.start, stretch.start + (len(stretch.values) - 1) / stretch.rate
-        for capture in captures_in(analyst.model, stretch):
+        for capture, measured in captures_in(analyst.model, stretch):
             progress(f"Tracking passage {len(findings) + 1}")
             findings += filter(None, [track_capture(analyst, capture, method, measured)])
     time = np.concatenate([s.start + np.arange(len(s.values)) / s.rate for s in stretches])

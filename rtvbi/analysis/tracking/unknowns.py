@@ -18,8 +18,9 @@ SPREADS: dict[str, tuple[float, ...]] = {
     # In units of `Crossing.bends`.
     "timing": (1.0,),
     "braking": (0.0, 0.1, 1.0),
-    # As shares of the mean axle.
+    # As shares of the mean axle. The bridge may still ring from an earlier train.
     "bogies": (0.0, 0.01, 0.03, 0.1, 0.3),
+    "ringing": (0.0, 0.1, 1.0),
     "axles": (0.0, 0.02, 0.06, 0.2),
     "rough": (0.0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3),
     # The train's effect: in proportion to the load; between Σ|φ| and Σφ²; curved; constant; unexplained.
@@ -47,7 +48,7 @@ class Unknowns:
 
     def __init__(self, sizes: dict[str, int], knots: int, bends: int) -> None:
         self._sizes = dict.fromkeys(SPREADS, 1) | sizes | {"timing": 2, "braking": bends - 2}
-        self._sizes |= {"f curve": 3, "ζ curve": 3, "f walk": knots, "ζ walk": knots}
+        self._sizes |= {"ringing": 2, "f curve": 3, "ζ curve": 3, "f walk": knots, "ζ walk": knots}
         self.options = SPREADS | ({"axles": (0.0,)} if sizes["axles"] > MOST_SINGLE_AXLES else {})
         self._place(steps=0)
 
