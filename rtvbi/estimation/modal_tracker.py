@@ -38,8 +38,8 @@ def tracker_record(mode: FirstMode, rate: float, reference_mass: float, peak_loa
         kernel.ZETA: (mode.damping, 0.02),
         kernel.F_LOAD: (-0.02 / peak_load, 0.06 / peak_load),
         kernel.F_SQUARES: (0, 0.04 / peak_load),
-        kernel.Z_LOAD: (0, 0.008 / peak_load),
-        kernel.Z_SQUARES: (0.004 / peak_load, 0.008 / peak_load),
+        kernel.Z_LOAD: (0, 0.012 / peak_load),
+        kernel.Z_SQUARES: (0.004 / peak_load, 0.012 / peak_load),
         kernel.SOFTNESS: (0.5, 0.5),
         kernel.LEAD: (0, TIMING_DOUBT / angle),
         kernel.OTHERS: (1, 1),
@@ -49,7 +49,7 @@ def tracker_record(mode: FirstMode, rate: float, reference_mass: float, peak_loa
     m["wander"][[kernel.LOG_F, kernel.ZETA]] = np.square(WANDER) * angle / (2 * np.pi)
     fill(m, prior_mean=mean, prior_variance=spread**2, kept_variance=KEPT_DOUBT**2, roughness=ROUGHNESS**2)
     fill(m, frequency=mode.frequency, angle=angle, is_acceleration=mode.is_acceleration, published=math.nan)
-    fill(m, noise=(mode.noise / reference_mass) ** 2 + 1e-6, weights=mode.weights / reference_mass)
+    fill(m, noise=mode.variance(rate) / reference_mass**2 + 1e-6, weights=mode.weights / reference_mass)
     fill(m, stroke_push=mode.stroke_push / reference_mass, stroke_direct=mode.stroke_direct / reference_mass)
     fill(
         m,
@@ -75,13 +75,7 @@ class ModalTracker:
     """Follows a bridge estimator's record: call `step` after each of its samples."""
 
     def __init__(self, model: BridgeModel, estimator: Struct) -> None:
-        gauges = model.site.gauges
-        noise, model_error = np.transpose([(gauge.noise, gauge.model_error) for gauge in gauges])
-        modes = (
-            FirstMode.seen_by(model.bridge, np.arange(len(gauges)), noise, model_error, accelerometers)
-            for accelerometers in (False, True)
-        )
-        mode = next(filter(None, modes), None)
+        mode = FirstMode.of_site(model)
         if mode is None:
             raise InputError(
                 "estimator.track_modes: no sensor sees the first mode; they all lie on its nodes"

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from rtvbi.arrays import Floats
+from rtvbi.estimation.bridge_model import BridgeModel
 from rtvbi.mechanics.modal import GRAVITY, ModalBridge
 
 FAINTEST = 0.02
@@ -23,6 +24,7 @@ class FirstMode:
     weights: Floats
     """For each gauge. The weighted sum is the mode, or its second derivative over ω²."""
     noise: float
+    model_error: float
     shape: Floats
     """On the bridge's grid, with a crest of 1."""
     others: Floats
@@ -30,6 +32,19 @@ class FirstMode:
     stroke_push: Floats
     stroke_direct: Floats
     """For a metre of each actuator: the mode's static deflection, and the other modes' share of the sum."""
+
+    def variance(self, rate: float) -> float:
+        """Of a sample, for a filter that takes errors as white. The model's error lasts about a period."""
+        return self.noise**2 + self.model_error**2 * rate / self.frequency
+
+    @classmethod
+    def of_site(cls, model: BridgeModel) -> Self | None:
+        """From all its static gauges, or failing those from its accelerometers."""
+        noise, error = np.transpose([(gauge.noise, gauge.model_error) for gauge in model.site.gauges])
+        modes = (
+            cls.seen_by(model.bridge, np.arange(model.gauges), noise, error, kind) for kind in (False, True)
+        )
+        return next(filter(None, modes), None)
 
     @classmethod
     def seen_by(
@@ -57,6 +72,7 @@ class FirstMode:
             is_acceleration=accelerometers,
             weights=weights,
             noise=float(np.linalg.norm(weights * noise)),
+            model_error=float(np.linalg.norm(weights * model_error)),
             shape=force / crest,
             others=-GRAVITY
             * (bridge.load_input[:, 1:] @ flexibility + bridge.load_residual[:, gauges] @ static),

@@ -69,7 +69,7 @@ def _with_rest(model: BridgeModel, stretch: Stretch, before: bool, after: bool) 
     values, count = stretch.values, round(BEFORE_S * stretch.rate)
     noise = np.zeros(values.shape[1])
     noise[: model.gauges] = [gauge.noise for gauge in model.site.gauges]
-    filled = np.column_stack([_filled(column) for column in values.T])
+    filled = np.column_stack([_filled(np.where(_spikes(_filled(c)), np.nan, c)) for c in values.T])
     calm = np.all(np.abs(filled[:count] - filled[0]) <= 5 * noise + 0.01 * np.ptp(filled, axis=0), axis=1)
     rest = np.median(filled[: max(1, int(np.cumprod(calm).sum()))], axis=0)
     period = max(1, round(2 * np.pi * stretch.rate / model.bridge.omega[0]))

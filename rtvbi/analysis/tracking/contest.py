@@ -19,6 +19,8 @@ LONGEST_STEP_SEARCH = 200
 """In periods. In a longer passage the search's grid is too coarse."""
 LIGHTEST_BOGIE = 0.2
 """Over the mean: an empty wagon in a train of full ones."""
+CLEAREST = 10.0
+"""The whole response must stand this many standard deviations above the noise."""
 OUTLIER = 8.0
 """In standard deviations of the residual's change from sample to sample."""
 WORST_MISFIT = (0.15, 0.8)
@@ -73,11 +75,9 @@ def _check(fit: Fit) -> None:
         raise Untold("the record does not hold the whole passage")
     if fit.model.lightest_bogie(fit.u) < LIGHTEST_BOGIE:
         raise Untold("the signals do not fit this train: some of its bogies would weigh next to nothing")
-    u = fit.u.copy()
-    u[fit.model.unknowns.at["rough"]] = 0  # a free force would explain any train
-    residual = fit.residual(u)[fit.loaded]
-    white = max(view.noise**2, np.mean(np.diff(residual) ** 2) / 2)
-    misfit = np.sqrt(max(np.mean(residual**2) - white, 0) / np.mean(view.values[fit.loaded] ** 2))
+    if np.linalg.norm(fit.noise.whiten(fit.model.predict(fit.u) - np.median(view.values))) < CLEAREST:
+        raise Untold("no train stands out from the noise")
+    misfit = fit.misfit / np.sqrt(np.mean(view.values[fit.loaded] ** 2))
     if not misfit < WORST_MISFIT[view.mode.is_acceleration]:
         raise Untold(
             f"the signals do not fit this train on this bridge ({misfit:.0%} is left over); check the axle "

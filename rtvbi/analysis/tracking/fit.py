@@ -55,6 +55,15 @@ class Fit:
         times = steps * (np.log(2.5 * ANY_TIME / (crossing.exit - crossing.entry)) - STEP_PRICE)
         return self.linearise().solve(self.choice).evidence + self.noise.log_determinant + times
 
+    @property
+    def misfit(self) -> float:
+        """The RMS residual under the train beyond the noise, without the free force that fits any train."""
+        u = self.u.copy()
+        u[self.model.unknowns.at["rough"]] = 0
+        residual = self.residual(u)[self.loaded]
+        white = max(self.model.view.noise**2, np.mean(np.diff(residual) ** 2) / 2)
+        return float(np.sqrt(max(np.mean(residual**2) - white, 0)))
+
     def residual(self, u: Floats) -> Floats:
         return (self.model.view.values - self.model.predict(u)) * self.model.view.present
 

@@ -20,6 +20,7 @@ from rtvbi.analysis.tracking.view import first_mode_view
 from rtvbi.arrays import Floats
 from rtvbi.errors import InputError
 from rtvbi.estimation.capture import Capture
+from rtvbi.estimation.modal_tracker_mode import FirstMode
 from rtvbi.records.stream import Stretch
 from rtvbi.records.writer import Column, write_record
 from rtvbi.site.readings import read_samples
@@ -81,6 +82,8 @@ def track_stretches(
             f"sample_rate: tracking a mode of {hertz:.3g} Hz needs at least "
             f"{FEWEST_SAMPLES_A_PERIOD * hertz:.3g} samples a second"
         )
+    if FirstMode.of_site(analyst.model) is None:
+        raise InputError("sensor: no sensor sees the first mode; they all lie on its nodes")
     for stretch in stretches:
         for capture, measured in captures_in(analyst.model, stretch):
             progress(f"Tracking passage {len(findings) + 1}")

@@ -103,18 +103,25 @@ class Search:
     def _best(self, bends: Floats, laws: Sequence[Law], reach: int) -> Start:
         """`reach` is how many samples the response may be moved."""
         model, level = self._model, self._level
-        on, units = model.course(laws[0].put_into(model, bends)).loading, []
+        on, units, pushed = model.course(laws[0].put_into(model, bends)).loading, [], []
         for law in laws:
             u = law.put_into(model, bends)
             u[model.unknowns.at["ζ"]] = max(TRIAL_DAMPING - model.view.mode.damping, 0)
-            units.append(model.predict(u, on))
+            whole = model.predict(u, on)
+            u[model.unknowns.at["mass"]] = -1  # which leaves the actuators' part
+            pushed.append(model.predict(u, on) if model.view.push.any() else 0 * whole)
+            units.append(whole - pushed[-1])
         centred = units - np.mean(units, axis=1, keepdims=True)
-        match = scipy.signal.fftconvolve(np.pad(level, reach, mode="edge")[None], centred[:, ::-1], axes=1)
+        levels = level - (pushed - np.mean(pushed, axis=1, keepdims=True))
+        match = scipy.signal.fftconvolve(
+            np.pad(levels, ((0, 0), (reach, reach)), "edge"), centred[:, ::-1], axes=1
+        )
         match = match[:, len(level) - 1 : len(level) + 2 * reach]
         masses = match / (np.sum(centred**2, axis=1, keepdims=True) + 1e-300)
-        best = trial, lag = np.unravel_index(np.argmax(masses * match), match.shape)
+        misfits = np.sum(levels**2, axis=1, keepdims=True) - masses * match
+        best = trial, lag = np.unravel_index(np.argmin(misfits), match.shape)
         later = (lag - reach) / model.view.rate
         bends = bends + later / self._guess.bends[0, 0, 0] * (np.arange(len(bends)) == 0)
         law = laws[int(trial)]._replace(time=laws[int(trial)].time + later)
-        misfit = float(level @ level - masses[best] * match[best])
+        misfit = float(misfits[best])
         return Start(misfit, self._centre * np.exp(law.f), law, float(masses[best]), self._guess, bends)

@@ -8,6 +8,7 @@ import pytest
 from rtvbi import InputError, Simulator, load_site
 from rtvbi.analysis.tracking import track, track_stretches
 from rtvbi.records.writer import write_record
+from rtvbi.site.examples import example_path
 from rtvbi.site.readings import sensor_columns
 
 
@@ -55,6 +56,13 @@ def test_the_truss_gives_its_bending_mode(shared):
     print("truss:", summary["passages"])
     assert 5.3 < summary["frequency_hz"] < 5.5
     assert summary["speed_m_s"] == pytest.approx(40.6 / 3.6, rel=0.02)
+
+
+def test_the_actuators_force_is_allowed_for(example, cli, tmp_path):
+    cli("simulate", example_path("adaptive-field"), "-o", tmp_path / "record.csv")
+    summary = track(example("adaptive-field"), tmp_path / "record.csv").summary
+    assert summary["speed_m_s"] == pytest.approx(99, rel=0.002)
+    assert summary["frequency_hz"] == pytest.approx(5.499, rel=0.005)
 
 
 def test_triggers_and_an_accelerometer_are_enough(beam):
@@ -125,6 +133,7 @@ def test_part_of_a_passage_gives_a_reason(span, passage, rows, reason):
     [
         ("resonant-span", [], "kalman", "choose from"),
         ("resonant-span", ["sample_rate=6"], "default", "needs at least 8.1"),
+        ("resonant-span", ["sensor.midspan.at=0"], "default", "its nodes"),
         ("drive-by", [], "default", "use identify"),
     ],
 )
