@@ -17,6 +17,8 @@ KNOT_SUPPORT = 12
 REACH_K = 4.0
 """How far beyond the temperatures it has seen the line is trusted."""
 STANDARD_ERRORS = 4.5
+DOUBT_PASSAGES = 30
+"""A short baseline knows neither its line nor its scatter well: at this length the scatter counts double."""
 PAST_MARGIN = 1.5
 """A shift must be this many times the largest that the baseline itself holds."""
 _MAD_TO_SD = 1.4826
@@ -60,6 +62,7 @@ def fit_baseline(log_frequency: Floats, temperature: Floats, time: Floats) -> Ba
     residuals = log_frequency - design @ coefficients
     # From successive differences, so that what changes slowly does not count as noise.
     noise = _MAD_TO_SD * np.median(np.abs(np.diff(residuals))) / np.sqrt(2)
+    noise *= 1 + DOUBT_PASSAGES / len(residuals)
     wander = np.abs(running_median(residuals)).max()
     floor = max(STANDARD_ERRORS * _MEDIAN_ERROR * noise, PAST_MARGIN * wander)
     return Baseline(knots, coefficients, coldest, warmest, float(floor))

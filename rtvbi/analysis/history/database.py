@@ -20,7 +20,7 @@ TABLES = (
         source TEXT NOT NULL, origin TEXT NOT NULL, origin_time REAL NOT NULL,
         frequency_hz REAL, temperature_c REAL, passage TEXT NOT NULL)""",
     "CREATE INDEX passages_by_time ON passages (simulated, time, frequency_hz, temperature_c)",
-    "CREATE INDEX passages_by_origin ON passages (origin)",
+    "CREATE INDEX passages_by_origin ON passages (origin, simulated, origin_time)",
     """CREATE TABLE alerts (
         number INTEGER NOT NULL REFERENCES passages, kind TEXT NOT NULL,
         value REAL NOT NULL, threshold REAL NOT NULL, text TEXT NOT NULL, PRIMARY KEY (number, kind))""",

@@ -6,7 +6,7 @@ from rtvbi.analysis.history.entry import Passage
 from rtvbi.analysis.history.limits import Check, checks
 from rtvbi.analysis.report.markup import Html, bullets, note, section, sentence, table, tag, tiles
 from rtvbi.analysis.report.plots import Plot
-from rtvbi.analysis.report.wording import amount, mass_unit, readable
+from rtvbi.analysis.report.wording import amount, count, mass_unit, readable
 from rtvbi.site.schema import Site
 
 GAUGE_PX = 134
@@ -85,7 +85,7 @@ def _bogies(site: Site, passage: Passage) -> Html:
     plot = Plot("Bogie masses", "Bogie, from the front", f"Mass ({unit})", caption).whole_numbers(len(masses))
     plot.bars("", np.arange(1.0, len(masses) + 1), masses, "#7fa8d6", sd)
     if site.alerts.axle_mass and len(set(sizes)) == 1:
-        plot.level(f"Limit for {sizes[0]} axle(s)", scale * site.alerts.axle_mass * sizes[0])
+        plot.level(f"Limit for {count(sizes[0], 'axle')}", scale * site.alerts.axle_mass * sizes[0])
     return plot.html()
 
 
