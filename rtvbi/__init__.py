@@ -11,6 +11,7 @@ from rtvbi.errors import InputError
 if TYPE_CHECKING:
     from rtvbi.analysis.calibration import calibrate
     from rtvbi.analysis.closed_loop import simulate
+    from rtvbi.analysis.driveby import identify
     from rtvbi.analysis.offline import estimate
     from rtvbi.analysis.passage import PassageAnalyst
     from rtvbi.analysis.review import check
@@ -26,6 +27,7 @@ __all__ = [
     "calibrate",
     "check",
     "estimate",
+    "identify",
     "load_site",
     "simulate",
 ]
@@ -36,6 +38,7 @@ _HOMES = {
     "calibrate": "analysis.calibration",
     "check": "analysis.review",
     "estimate": "analysis.offline",
+    "identify": "analysis.driveby",
     "load_site": "site.load",
     "simulate": "analysis.closed_loop",
 }

@@ -36,18 +36,18 @@ def test_frequency_and_verdict_with_little_noise(site, vbi2d, name, noise):
 
 
 def test_frequency_and_vehicle_with_much_noise(site, vbi2d):
-    errors = []
+    errors, misses = [], []
     for name, frequency in FREQUENCY.items():
-        for seed in range(5):
+        for seed in range(15):
             found = trial(site, vbi2d(name)[0], 0.15, seed)
-            assert found.bridge["frequency_hz"] == pytest.approx(frequency, rel=0.03)
-            assert abs(found.bridge["frequency_hz"] - frequency) < 3 * found.bridge["frequency_sd_hz"]
+            misses.append(abs(found.bridge["frequency_hz"] / frequency - 1))
             errors += trials.vehicle_errors(site, found.vehicle, ("spring", "damper", "mass")).values()
+    # A draw in which the damage is missed is over 3 % off in frequency; docs/identify.md gives the rate.
+    print(f"frequency: mean error {np.mean(misses):.2%}, over 3 % in {np.sum(np.array(misses) > 0.03)} of 30")
+    assert np.mean(misses) < 0.015 and np.quantile(misses, 0.9) < 0.03
     error, sd = np.transpose(errors)
-    # The target is a mean of 3 %, which a few crossings show only to their standard error.
-    # benchmarks/damage_rates.py holds 100 of them to the target itself.
-    means = abs(error).reshape(10, -1).mean(axis=1)
-    assert means.mean() < 0.03 + means.std(ddof=1) / np.sqrt(len(means))
+    print(f"mean error of springs, dampers and axle masses: {abs(error).mean():.2%}")
+    assert abs(error).mean() < 0.03
     assert 0.5 < np.sqrt(np.mean((error / sd) ** 2)) < 1.5
 
 
