@@ -41,7 +41,9 @@ def _describe_effects(console: Console, passage: dict[str, Any]) -> None:
     if passage["dynamic_amplification"] is not None:
         facts.append(f"dynamic amplification {passage['dynamic_amplification']:.2f}")
     if passage["frequency_hz"] is not None:
-        facts.append(f"frequency {passage['frequency_hz']:.3f} ± {passage['frequency_sd_hz']:.3f} Hz")
+        facts.append(
+            f"frequency {passage['frequency_hz']:.3f} ± {max(passage['frequency_sd_hz'], 0.001):.3f} Hz"
+        )
     if passage["damping"] is not None:
         facts.append(f"damping {passage['damping']:.1%}")
     if facts:

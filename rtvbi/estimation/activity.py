@@ -10,6 +10,8 @@ ZERO_S = 10.0
 """The zero is a running mean over about this long, taken while the bridge is at rest."""
 SMALLEST_LOAD = 0.05
 """As a share of the reference axle; and of the recent peak, since a real bridge creeps back slowly."""
+LEFT_OVER = 0.2
+"""A steady level under this share of the recent peak is an error of the zero, not a load that waits."""
 NOISE_MARGIN = 7.0
 
 ACTIVITY = struct(
@@ -68,3 +70,11 @@ def follow(a: Struct, c: int, value: float) -> tuple[bool, bool]:
         a.anchor[c] = a.level[c]
     unsure = (size - a.threshold[c]) ** 2 * a.count[c] < (NOISE_MARGIN / 2 * a.noise[c]) ** 2
     return size > SMALLEST_LOAD * a.peak[c] and not unsure, moved
+
+
+@inlined
+def is_left_over(a: Struct, gauges: int) -> bool:
+    for c in range(gauges):  # noqa: SIM110 (numba has no generator expressions)
+        if abs(a.level[c]) > max(a.threshold[c], LEFT_OVER * a.peak[c]):
+            return False
+    return True

@@ -9,7 +9,7 @@ import math
 
 from rtvbi.arrays import Floats
 from rtvbi.compiled import Box, Struct, inlined, kernel, struct
-from rtvbi.estimation.activity import ACTIVITY, follow, forget_zero, learn_zero
+from rtvbi.estimation.activity import ACTIVITY, follow, forget_zero, is_left_over, learn_zero
 from rtvbi.estimation.health import BIASED, HEALTH, SPIKE_SAMPLES, is_alive, is_plausible
 from rtvbi.estimation.kalman import KALMAN, MAX_STATES, correct, predict, project, reset_state
 from rtvbi.estimation.lanes import LANES, add_scaled, load, store, zeros
@@ -209,6 +209,8 @@ def _passage_ended(e: Struct, t: float) -> bool:
     if not e.motion[AXLES] and not e.burst and e.moved == e.opened:
         wait = longest
     stalled = e.loaded and (e.tick - e.moved) * e.period > FLAT_S and t - e.motion[LAST_TRIGGER] > FLAT_S
+    if e.loaded and e.tick - max(e.moved, e.left) > wait and is_left_over(e.activity, e.gauges):
+        return True
     return e.tick - e.busy > wait or stalled or e.tick - e.opened >= e.longest
 
 

@@ -116,3 +116,13 @@ def test_a_coarsely_quantised_sensor_is_not_called_stuck(beam):
     assert result["passages"][0]["mean_axle_mass_kg"] == pytest.approx(
         truth.summary["true_mean_axle_mass_kg"], rel=0.02
     )
+
+
+def test_a_passage_ends_though_the_bridge_does_not_come_back_to_zero(beam):
+    site = beam(sensor=sensors("displacement", []))
+    one = simulate(site, weigh=False).samples.values
+    settled = 0.08 * one.min(axis=0) * np.clip(np.arange(3 * len(one)) / 500 - 3, 0, 1)[:, None]
+    rest = 2e-5 * np.random.default_rng(0).normal(size=one.shape)
+    result = estimate_stretches(site, [Stretch(0, 500, np.vstack([one, rest, one]) + settled)])
+    _, second = result.summary["passages"]
+    assert second["withheld"] is None and abs(second["entry_time_s"] - 2 * len(one) / 500 - 2) < 0.05
