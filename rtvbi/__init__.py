@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from rtvbi.analysis.offline import estimate
     from rtvbi.analysis.passage import PassageAnalyst
     from rtvbi.analysis.review import check
+    from rtvbi.analysis.tracking import track
     from rtvbi.control.loop import Loop
     from rtvbi.simulation.simulator import Simulator
     from rtvbi.site.load import load_site
@@ -30,6 +31,7 @@ __all__ = [
     "identify",
     "load_site",
     "simulate",
+    "track",
 ]
 _HOMES = {
     "Loop": "control.loop",
@@ -41,6 +43,7 @@ _HOMES = {
     "identify": "analysis.driveby",
     "load_site": "site.load",
     "simulate": "analysis.closed_loop",
+    "track": "analysis.tracking",
 }
 
 

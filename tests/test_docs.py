@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+import rtvbi
 from rtvbi.site.examples import example_path
 
 ROOT = Path(__file__).parents[1]
@@ -35,3 +36,10 @@ def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
         for target in re.findall(r"\]\(([\w./-]+\.md)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).is_file(), f"{page.name}: {target}"
+
+
+def test_the_librarys_page_names_exactly_what_is_exported():
+    page = (ROOT / "docs/library.md").read_text(encoding="utf-8")
+    named = {*re.findall(r"^## `(\w+)\(", page, re.MULTILINE), "InputError"}
+    named |= set(re.findall(r"^\| `(\w+)\((?:path|site)", page, re.MULTILINE))
+    assert named == set(rtvbi.__all__) and all(callable(getattr(rtvbi, name)) for name in named)

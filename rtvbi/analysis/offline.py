@@ -46,6 +46,10 @@ def estimate(site: Site, record: str | Path, *, smooth: bool = False) -> Estimat
 def estimate_stretches(site: Site, stretches: Sequence[Stretch], smooth: bool = False) -> Estimate:
     estimator, analyst = estimator_for(site, smooth), PassageAnalyst(site)
     results, passages, warnings, middles = [], [], [], []
+    if smooth and not site.on_board:
+        warnings.append(
+            "--smooth is for sensors on a vehicle; a bridge's passages use all their samples anyway"
+        )
     for stretch in stretches:
         results.append(estimator.run(stretch))
         for capture in estimator.captures:

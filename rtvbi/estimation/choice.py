@@ -1,6 +1,5 @@
 """Which estimator a site gets."""
 
-from rtvbi.errors import InputError
 from rtvbi.estimation.blockwise import BlockwiseEstimator
 from rtvbi.estimation.bridge import BridgeEstimator
 from rtvbi.estimation.bridge_model import BridgeModel
@@ -14,8 +13,4 @@ Estimator = BridgeEstimator | BlockwiseEstimator
 def estimator_for(site: Site, smooth: bool = False) -> Estimator:
     if site.on_board:
         return OnBoardEstimator(site, smooth)
-    if smooth:
-        raise InputError(
-            "--smooth is for sensors on a vehicle; a bridge's weights use the whole passage already"
-        )
     return BridgeEstimator(BridgeModel(site)) if site.has_bridge else Watcher(site)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from rtvbi import InputError, Loop, PassageAnalyst, estimate, load_site, simulate
+from rtvbi import Loop, PassageAnalyst, estimate, load_site, simulate
 from rtvbi.analysis.offline import estimate_stretches
 from rtvbi.analysis.papers import filippitzis
 from rtvbi.records.stream import Stretch
@@ -187,6 +187,6 @@ def test_through_the_live_processes(cli, tmp_path):
     assert result["passages"][0]["peak_deflection_m"] == pytest.approx(result["peak_deflection_m"], rel=0.02)
 
 
-def test_smoothing_is_refused_where_it_means_nothing(beam):
-    with pytest.raises(InputError, match="sensors on a vehicle"):
-        estimate_stretches(beam(), [], smooth=True)
+def test_smoothing_a_bridges_record_says_that_it_changes_nothing(beam):
+    summary = estimate_stretches(beam(), [simulate(beam(), weigh=False).samples], smooth=True).summary
+    assert len(summary["passages"]) == 1 and "sensors on a vehicle" in summary["warnings"][0]
