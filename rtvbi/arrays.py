@@ -1,4 +1,4 @@
-"""Names for array types."""
+"""The name of the usual array type, and a way to bridge missing values."""
 
 from typing import Any
 
@@ -6,3 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
+
+
+def filled(values: Floats) -> Floats:
+    """Evenly spaced `values` with straight lines across what is missing; zeros if all of it is."""
+    known = np.flatnonzero(np.isfinite(values))
+    return np.interp(np.arange(len(values)), known, values[known]) if len(known) else np.zeros(len(values))

@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -75,3 +76,17 @@ def beam():
         )
 
     return build
+
+
+@pytest.fixture(scope="session")
+def poll():
+    """Call a function until it returns something true, and return that."""
+
+    def wait(condition, seconds, pause):
+        deadline = time.monotonic() + seconds
+        while not (found := condition()):
+            assert time.monotonic() < deadline, "timed out"
+            time.sleep(pause)
+        return found
+
+    return wait

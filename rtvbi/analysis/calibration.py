@@ -84,11 +84,7 @@ def _fit(site: Site, analyst: PassageAnalyst, capture: Capture) -> _Fit | None:
     guesses = (free_decay(model.scaled(guess), signals, weights.crossing.exit) for guess in (1.0, factor))
     decay = min(filter(None, guesses), key=lambda found: found.frequency_sd, default=None)
     for _ in range(3):
-        mass = (
-            factor * (model.omega[0] / (2 * np.pi * decay.frequency)) ** 2
-            if decay
-            else _kept_mass(site, factor)
-        )
+        mass = _mass_factor(site, float(model.omega[0] / (2 * np.pi)), factor, decay)
         bridge, doubt = model.scaled(factor, mass), decay.frequency_sd / decay.frequency if decay else doubt
         weights = weigher(signals, weights.crossing)
         factor *= known.mean() / weights.masses.mean()
@@ -98,8 +94,10 @@ def _fit(site: Site, analyst: PassageAnalyst, capture: Capture) -> _Fit | None:
     return _Fit(float(factor), float(spread), decay, signals, weights)
 
 
-def _kept_mass(site: Site, factor: float) -> float:
+def _mass_factor(site: Site, site_hz: float, factor: float, decay: Decay | None) -> float:
     """With no decay to go by, a stated mass stays; where only the frequency was stated, that stays."""
+    if decay:
+        return factor * (site_hz / decay.frequency) ** 2
     return factor if site.bridge.kind == "beam" and site.bridge.mass_per_length is None else 1.0
 
 
@@ -109,7 +107,7 @@ def _combine(site: Site, analyst: PassageAnalyst, fits: list[_Fit], warnings: li
     spread = float(np.hypot(min(fit.factor_sd for fit in fits), factors.std() / factor))
     decay = min(filter(None, (fit.decay for fit in fits)), key=lambda found: found.frequency_sd, default=None)
     before = float(model.omega[0] / (2 * np.pi))
-    mass = factor * (before / decay.frequency) ** 2 if decay else _kept_mass(site, factor)
+    mass = _mass_factor(site, before, factor, decay)
     frequency, damping = before * (factor / mass) ** 0.5, float(model.zeta[0])
     changes = _bridge_changes(site, factor, mass, frequency)
     changes["bridge", "stiffness_uncertainty"] = _rounded(min(np.hypot(spread, WEATHER), 0.9), 2)

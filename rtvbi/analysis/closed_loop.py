@@ -28,7 +28,7 @@ class Simulation:
 
     def write(self, path: str | Path) -> None:
         """As a CSV record that `estimate` reads."""
-        time, site = np.arange(len(self.outputs)) / self.samples.rate, self.site
+        time, site = self.samples.time, self.site
         truth = [
             Column(output.name, output.si_unit, self.outputs[:, i]) for i, output in enumerate(site.outputs)
         ]

@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from rtvbi.analysis.fatigue import fatigue_of, histogram, rainflow
 from rtvbi.analysis.response import Response
-from rtvbi.arrays import Floats
+from rtvbi.arrays import Floats, filled
 from rtvbi.estimation.bridge_model import BridgeModel
 from rtvbi.estimation.capture import Capture
 from rtvbi.site import models
@@ -33,12 +33,11 @@ def without_noise(values: Floats, noise: float) -> tuple[Floats, float]:
 def measured_effects(site: Site, capture: Capture) -> dict[str, Any]:
     """What each gauge shows by itself, from its value before the passage. It needs no model and no train."""
     effects: dict[str, Any] = {"sensor_peaks": {}, "sensor_cycles": {}, "fatigue": {}}
-    rows = np.arange(len(capture.values))
     for gauge, values in zip(site.gauges, capture.values.T, strict=False):
-        present = np.isfinite(values)
-        if present.sum() <= 0.9 * len(rows) or capture.faults.get(gauge.name, "spiking") != "spiking":
+        present = np.isfinite(values).sum()
+        if present <= 0.9 * len(values) or capture.faults.get(gauge.name, "spiking") != "spiking":
             continue
-        values = np.interp(rows, rows[present], values[present])
+        values = filled(values)
         values, noise = without_noise(
             values - np.median(values[: max(1, round(capture.rate / 4))]), gauge.noise
         )

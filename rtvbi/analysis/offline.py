@@ -62,7 +62,7 @@ def estimate_stretches(site: Site, stretches: Sequence[Stretch], smooth: bool = 
     warnings += estimator.warnings + (
         passage_warnings(passages) if site.has_bridge or not site.on_board else []
     )
-    time = np.concatenate([s.start + np.arange(len(s.values)) / s.rate for s in stretches])
+    time = np.concatenate([stretch.time for stretch in stretches])
     series = dict(zip(estimator.result_names, np.concatenate(results).T, strict=True))
     summary: dict[str, Any] = {"passages": passages, "warnings": warnings}
     return Estimate(summary, time, series, estimator.result_units, tuple(middles))

@@ -6,7 +6,7 @@ import numpy as np
 
 from rtvbi.analysis.estimability import estimability
 from rtvbi.control.design import design_for
-from rtvbi.control.plan import preview
+from rtvbi.control.plan import NO_PREVIEW, preview
 from rtvbi.errors import InputError
 from rtvbi.mechanics.vehicle import Vehicle
 from rtvbi.simulation.road import measured_profile
@@ -120,7 +120,7 @@ def _sensor_warnings(site: Site, highest_hz: float) -> list[str]:
 def _control_warnings(site: Site) -> list[str]:
     blind = ", ".join(actuator.name for actuator in site.actuators if not actuator.feedback)
     warnings = {
-        "control needs two axle triggers before the bridge, so the actuators stay neutral": not preview(site),
+        NO_PREVIEW: not preview(site),
         "the triggers are less than half a coach length from the bridge, which weakens control": (
             0 < preview(site) < models.coach_length(site) / 2
         ),

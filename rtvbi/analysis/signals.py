@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtvbi.arrays import Floats
+from rtvbi.arrays import Floats, filled
 from rtvbi.estimation.bridge_model import BridgeModel
 from rtvbi.estimation.capture import Capture
 
@@ -39,7 +39,7 @@ def sound_signals(model: BridgeModel, capture: Capture, start: float, end: float
             gaps[number] = np.diff(np.clip([time[0], *known, time[-1]], start, end)).max()
     short = gaps <= max(SHORT_GAP_PERIODS * 2 * np.pi / model.bridge.omega[0], 4.5 / capture.rate)
     used = np.flatnonzero(short if short.any() else gaps <= LONGEST_GAP * (end - start))
-    columns = [np.interp(time, time[present[:, i]], capture.values[present[:, i], i]) for i in used]
+    columns = [filled(capture.values[:, i]) for i in used]
     values = np.reshape(columns, (len(used), len(time))).T
     zeros = np.median(values[: max(1, np.searchsorted(time, start))], axis=0)
     noise, model_error = np.reshape([(sensors[i].noise, sensors[i].model_error) for i in used], (-1, 2)).T

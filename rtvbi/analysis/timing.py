@@ -6,7 +6,7 @@ from scipy.ndimage import uniform_filter1d
 
 from rtvbi.analysis.crossing import Crossing, steady_crossing
 from rtvbi.analysis.signals import Signals
-from rtvbi.arrays import Floats
+from rtvbi.arrays import Floats, filled
 from rtvbi.estimation.bridge_model import BridgeModel
 from rtvbi.estimation.capture import Capture
 from rtvbi.mechanics.trains import Layout
@@ -35,8 +35,8 @@ def loaded_span(model: BridgeModel, capture: Capture) -> tuple[float, float] | N
     chosen = np.flatnonzero(static if static.any() else some)
     if not len(chosen):
         return None
-    time, present = capture.time, np.isfinite(values)
-    values = np.column_stack([np.interp(time, time[present[:, c]], values[present[:, c], c]) for c in chosen])
+    time = capture.time
+    values = np.column_stack([filled(values[:, c]) for c in chosen])
     half_second = max(2, round(capture.rate / 2))
     first, last = values[:half_second], values[-half_second:]
     values = values - np.median(

@@ -1,7 +1,6 @@
 """What every command shares: its options, and how it reports a result."""
 
 import json
-import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +12,7 @@ from rich.console import Console
 from rich.text import Text
 
 from rtvbi.errors import InputError
+from rtvbi.plain import plain
 
 SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site file (TOML).")]
 RecordArgument = Annotated[Path, typer.Argument(metavar="RECORD", help="A file of samples (delimited text).")]
@@ -26,17 +26,6 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object 
 def console(*, stderr: bool = False) -> Console:
     """A console that prints users' text as it is, never as markup."""
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
-
-
-def plain(value: Any) -> Any:
-    """`value` in JSON's own types, with null for any number that is not finite."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def report(

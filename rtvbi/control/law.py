@@ -20,7 +20,7 @@ from rtvbi.mechanics.modal import ModalBridge
 from rtvbi.mechanics.oscillator import discretise
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Law:
     state_gain: Floats
     """Kₓ: (actuators, 2 modes)."""

@@ -10,7 +10,7 @@ from rtvbi.compiled import entry_point, fill
 from rtvbi.control import loop_kernel, supervisor
 from rtvbi.control.design import design_for
 from rtvbi.control.loop_tables import controller_record
-from rtvbi.control.plan import preview
+from rtvbi.control.plan import NO_PREVIEW, preview
 from rtvbi.control.supervisor import ACTIVE, ARMED, DISARMED, LATCHED, REASONS, STATES, STOPPING
 from rtvbi.errors import InputError
 from rtvbi.estimation.bridge import BridgeEstimator
@@ -50,7 +50,7 @@ class Loop:
         if site.estimator.track_modes:
             if not isinstance(self.estimator, BridgeEstimator):
                 raise InputError("estimator.track_modes: needs a [bridge] with sensors on it")
-            self._modes = ModalTracker(BridgeModel(site), self.estimator.record)
+            self._modes = ModalTracker(self.estimator.model, self.estimator.record)
             self._kernel = self._modes.after(self._kernel)
         self.refusal, self.captures = None if unchecked else self._instability, self.estimator.captures
         self._inbox, self._clock = self.estimator.inbox, SampleClock(site.sample_rate)
@@ -147,9 +147,7 @@ class Loop:
         if status["reason"]:
             warnings.append(f"control {'was not armed' if self.refusal else 'stopped'}: {status['reason']}")
         if self.controls and not preview(self._site):
-            warnings.append(
-                "control needs two axle triggers before the bridge, so the actuators stay neutral"
-            )
+            warnings.append(NO_PREVIEW)
         if self.controls and self._controller["unannounced"] * self._period > 0.5:
             warnings.append(
                 "a load that the triggers did not announce was on the bridge, and was not controlled"

@@ -14,6 +14,7 @@ from rtvbi.mechanics.trains import Layout
 from rtvbi.site import models
 from rtvbi.site.schema import Site
 
+NO_PREVIEW = "control needs two axle triggers before the bridge, so the actuators stay neutral"
 COACHES = (3, 2, 1)
 """The lengths of mean to try. A longer one eases the train's arrival more, and takes more stroke."""
 EASY_SHARE, MOST_SHARE = 0.6, 0.9

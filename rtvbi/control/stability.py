@@ -36,7 +36,7 @@ class Analysis:
         self.bridge = models.modal_bridge(model.site, max(PLANT_MODES, 2 * model.bridge.modes))
         self.own, self.nominal = driven(model.bridge, model), Corner(1.0, settings.delay, 1.0)
         self.decay = float((self.bridge.zeta * self.bridge.omega).min())
-        self._plant = cache(self._make_plant)
+        self._plant, self._slowest = cache(self._make_plant), cache(self._find_slowest)
         self._gain = cache(lambda tuning, without: filter_gain(model, tuning, without))
 
     def _make_plant(self, frequency: float, gain: float) -> Driven:
@@ -62,6 +62,9 @@ class Analysis:
 
     def slowest(self, law: Law, corner: Corner, without: int | None = None) -> complex:
         """The pole that decays least, as a continuous one: its real part is a rate of growth in 1/s."""
+        return self._slowest(law, corner, without)
+
+    def _find_slowest(self, law: Law, corner: Corner, without: int | None) -> complex:
         poles = np.linalg.eigvals(self.loop(law, corner, without).transition)
         return complex(np.log(complex(poles[np.argmax(np.abs(poles))])) / self.model.period)
 

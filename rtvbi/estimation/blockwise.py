@@ -48,10 +48,7 @@ class BlockwiseEstimator(ABC):
         return False
 
     def run(self, stretch: Stretch) -> Floats:
-        time, starts = (
-            stretch.start + np.arange(len(stretch.values)) / stretch.rate,
-            range(0, len(stretch.values), BATCH),
-        )
+        time, starts = stretch.time, range(0, len(stretch.values), BATCH)
         rows = [self._feed(time[i : i + BATCH], stretch.values[i : i + BATCH]) for i in starts]
         return np.concatenate([*rows, self._finish()])
 

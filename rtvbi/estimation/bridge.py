@@ -22,6 +22,7 @@ class BridgeEstimator:
     """Takes evenly spaced samples. Finished passages collect in `captures`."""
 
     def __init__(self, model: BridgeModel, tuning: FilterTuning = None) -> None:
+        self.model = model
         self._site = site = model.site
         self.record = e = estimator_record(model, tuning)
         self.inbox = e["inbox"][: len(site.channels)]
@@ -46,7 +47,7 @@ class BridgeEstimator:
     def run(self, stretch: Stretch) -> Floats:
         """Take a whole stretch. Returns a row for each sample, with the columns of `result_names`."""
         values = np.ascontiguousarray(stretch.values, dtype=float)
-        time = stretch.start + np.arange(len(values)) / stretch.rate
+        time = stretch.time
         results = np.empty((len(time), len(self.result_names)))
         due = np.searchsorted(time, [t - 1e-9 for _, t in stretch.triggers]).tolist()
         row = 0

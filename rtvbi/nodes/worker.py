@@ -37,9 +37,9 @@ def main() -> None:
         answers.write(framed(keys))
         answers.flush()
 
-    from rtvbi.analysis.history.entry import plain
     from rtvbi.analysis.passage import PassageAnalyst, passage_warnings
     from rtvbi.estimation.capture import Capture
+    from rtvbi.plain import plain
 
     try:
         analyst = PassageAnalyst(pickle.loads(requests.get()))

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from rtvbi.arrays import Floats
 
 Trigger = tuple[int, float]
@@ -25,3 +27,7 @@ class Stretch:
     rate: float
     values: Floats
     triggers: tuple[Trigger, ...] = ()
+
+    @property
+    def time(self) -> Floats:
+        return self.start + np.arange(len(self.values)) / self.rate

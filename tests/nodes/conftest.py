@@ -6,9 +6,9 @@ import subprocess
 import sys
 import tempfile
 import threading
-import time
 import urllib.request
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -111,17 +111,8 @@ def start(runtime_folder):
 
 
 @pytest.fixture
-def until():
-    """Call a function until it returns something true, and return that."""
-
-    def wait(condition):
-        deadline = time.monotonic() + 60
-        while not (found := condition()):
-            assert time.monotonic() < deadline, "timed out"
-            time.sleep(0.02)
-        return found
-
-    return wait
+def until(poll):
+    return partial(poll, seconds=60, pause=0.02)
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from rtvbi.analysis.closed_loop import simulate
-from rtvbi.cli.common import plain
+from rtvbi.plain import plain
 from rtvbi.site.load import load_site
 
 TRANSPORT_FAULTS = 'simulation.fault=[{kind="loss", size=0.01}, {kind="jitter", size="2 ms"}]'

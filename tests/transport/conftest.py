@@ -1,6 +1,6 @@
 import socket
 import tempfile
-import time
+from functools import partial
 
 import pytest
 
@@ -40,14 +40,5 @@ def free_port():
 
 
 @pytest.fixture
-def until():
-    """Call a function until it returns something true, and return that."""
-
-    def wait(condition):
-        deadline = time.monotonic() + 30
-        while not (found := condition()):
-            assert time.monotonic() < deadline, "timed out"
-            time.sleep(0.002)
-        return found
-
-    return wait
+def until(poll):
+    return partial(poll, seconds=30, pause=0.002)

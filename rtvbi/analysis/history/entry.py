@@ -1,6 +1,5 @@
 """A passage with its date and its origin, as the history keeps it."""
 
-import math
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
@@ -41,14 +40,3 @@ def describe_alert(alert: Alert) -> str:
     number, date = alert.get("passage"), alert.get("date")
     where = f"passage {number}" if number else f"passage {alert['history_number']} of the history"
     return f"{where}{f' ({date[:10]} {date[11:16]} UTC)' if date else ''}: {alert['text']}"
-
-
-def plain(value: Any) -> Any:
-    """`value` in JSON's own types, with None for any number that is not finite."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

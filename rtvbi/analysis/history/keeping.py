@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from rtvbi.analysis.history.entry import Alert, Entry, Passage, plain
+from rtvbi.analysis.history.entry import Alert, Entry, Passage
 from rtvbi.analysis.history.limits import limit_alerts
 from rtvbi.analysis.history.store import History
+from rtvbi.plain import plain
 from rtvbi.site.schema import Site
 
 

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtvbi.analysis.history.database import damaged, transaction
-from rtvbi.analysis.history.entry import Alert, Entry, Passage, iso, plain
+from rtvbi.analysis.history.entry import Alert, Entry, Passage, iso
 from rtvbi.analysis.history.limits import limit_alerts
 from rtvbi.analysis.history.shift import Shift, Trend, find_shifts
 from rtvbi.errors import InputError
+from rtvbi.plain import plain
 from rtvbi.site.schema import Site
 
 WALL_CLOCK = "wall clock"

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from rtvbi.analysis.history.dating import Undated, record_dating
-from rtvbi.analysis.history.entry import Passage, iso, plain
+from rtvbi.analysis.history.entry import Passage, iso
 from rtvbi.analysis.history.keeping import alerts_of
 from rtvbi.analysis.offline import Estimate, estimate_stretches
 from rtvbi.analysis.report.fatigue import fatigue_section
@@ -20,6 +20,7 @@ from rtvbi.analysis.report.signals import TWIN, Signals, with_twins
 from rtvbi.analysis.report.verdict import judge
 from rtvbi.analysis.report.wording import amount, count, minute
 from rtvbi.errors import InputError
+from rtvbi.plain import plain
 from rtvbi.site.readings import read_samples
 from rtvbi.site.schema import Site
 

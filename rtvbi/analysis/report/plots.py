@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from rtvbi.analysis.history.entry import plain
 from rtvbi.analysis.report.markup import Html, note, tag
 from rtvbi.analysis.report.thinning import envelope, kept_rows
 from rtvbi.arrays import Floats
+from rtvbi.plain import plain
 
 BLUE, AMBER, GREY, RED = "#1f5fa8", "#f2b872", "#8d96a0", "#c62828"
 COLOURS = (BLUE, "#e08214", "#2e8b57", "#7b3fa0", "#00949c", "#8c564b", "#c2569a", "#555555")

@@ -8,7 +8,7 @@ from scipy.ndimage import median_filter
 
 from rtvbi.analysis.timing import loaded_span, quasi_static
 from rtvbi.analysis.tracking.passages import AFTER_PERIODS
-from rtvbi.arrays import Floats
+from rtvbi.arrays import Floats, filled
 from rtvbi.estimation.bridge import BridgeEstimator
 from rtvbi.estimation.bridge_model import BridgeModel
 from rtvbi.estimation.capture import Capture
@@ -47,10 +47,10 @@ def _stilled(model: BridgeModel, capture: Capture) -> tuple[Capture, float]:
     static = np.flatnonzero(~model.bridge.accelerometer[: model.gauges])
     if not len(static) or len(values) < 4 * count:
         return capture, capture.start
-    filled = np.column_stack([_filled(values[:, c]) for c in static])
-    level = quasi_static(model, filled, capture.rate)
+    whole = np.column_stack([filled(values[:, c]) for c in static])
+    level = quasi_static(model, whole, capture.rate)
     rest, usual = level[count], 0.1 * np.ptp(level, axis=0)
-    rings = np.any(filled[:count].std(axis=0) > usual / 2)
+    rings = np.any(whole[:count].std(axis=0) > usual / 2)
     if not rings or np.any(np.ptp(level[count // 2 : 2 * count], axis=0) > usual):
         return capture, capture.start
     fade = np.clip(np.linspace(-0.7, 1, count), 0, 1)[:, None]
@@ -69,13 +69,13 @@ def _with_rest(model: BridgeModel, stretch: Stretch, before: bool, after: bool) 
     values, count = stretch.values, round(BEFORE_S * stretch.rate)
     noise = np.zeros(values.shape[1])
     noise[: model.gauges] = [gauge.noise for gauge in model.site.gauges]
-    filled = np.column_stack([_filled(np.where(_spikes(_filled(c)), np.nan, c)) for c in values.T])
-    calm = np.all(np.abs(filled[:count] - filled[0]) <= 5 * noise + 0.01 * np.ptp(filled, axis=0), axis=1)
-    rest = np.median(filled[: max(1, int(np.cumprod(calm).sum()))], axis=0)
+    whole = np.column_stack([filled(np.where(_spikes(filled(c)), np.nan, c)) for c in values.T])
+    calm = np.all(np.abs(whole[:count] - whole[0]) <= 5 * noise + 0.01 * np.ptp(whole, axis=0), axis=1)
+    rest = np.median(whole[: max(1, int(np.cumprod(calm).sum()))], axis=0)
     period = max(1, round(2 * np.pi * stretch.rate / model.bridge.omega[0]))
-    peak = np.abs(quasi_static(model, filled - rest, stretch.rate)).max(axis=0)
+    peak = np.abs(quasi_static(model, whole - rest, stretch.rate)).max(axis=0)
     static = np.flatnonzero(~model.bridge.accelerometer[: model.gauges])
-    if not np.any((np.abs(filled[-period:].mean(axis=0) - rest) < 0.4 * peak)[static]):
+    if not np.any((np.abs(whole[-period:].mean(axis=0) - rest) < 0.4 * peak)[static]):
         return stretch
     pad = rest + noise * np.random.default_rng(0).standard_normal((count, len(rest)))
     pad[:, np.isnan(values).all(axis=0)] = np.nan
@@ -90,7 +90,7 @@ def _refilled(model: BridgeModel, capture: Capture, recorded: Floats) -> Capture
     for c, fault in enumerate(faults):
         if fault in ("stuck", "clipped"):
             values[:length, c], values[length:, c] = capture.values[:, c], np.nan
-        spikes = _spikes(_filled(values[:, c]))
+        spikes = _spikes(filled(values[:, c]))
         values[spikes, c] = np.nan
         if fault in (None, "spiking"):
             faults[c] = "spiking" if spikes.any() else None
@@ -98,11 +98,6 @@ def _refilled(model: BridgeModel, capture: Capture, recorded: Floats) -> Capture
     named = zip(model.site.gauges, faults, strict=True)
     kept = {gauge.name: fault for gauge, fault in named if fault and (fault != "biased" or None in faults)}
     return replace(capture, values=values, faults=kept)
-
-
-def _filled(values: Floats) -> Floats:
-    known = np.flatnonzero(np.isfinite(values))
-    return np.interp(np.arange(len(values)), known, values[known]) if len(known) else np.zeros(len(values))
 
 
 def _spikes(values: Floats) -> np.ndarray:

@@ -88,7 +88,7 @@ def track_stretches(
         for capture, measured in captures_in(analyst.model, stretch):
             progress(f"Tracking passage {len(findings) + 1}")
             findings += filter(None, [track_capture(analyst, capture, method, measured)])
-    time = np.concatenate([s.start + np.arange(len(s.values)) / s.rate for s in stretches])
+    time = np.concatenate([stretch.time for stretch in stretches])
     spectra = [(finding.time, *finding.spectrum) for finding in findings if finding.spectrum]
     return Tracking(_summary(findings, method), time, _series(findings, time), spectra)
 

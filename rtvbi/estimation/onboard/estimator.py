@@ -71,7 +71,7 @@ class OnBoardEstimator(BlockwiseEstimator):
             lag = self._filter.lag / site.sample_rate
             self._second = differentiated_filter(car, self._readings, self._noise, site.sample_rate, lag)
         self._odometer, self._residual = Odometer(site), Residual(float(car.offsets[-1]))
-        self._waiting = np.zeros((0, 4))
+        self._waiting = np.zeros((0, 3))
         """Time and `Track` of the rows that the smoother holds back."""
         self._deck = self._crossings = None
         if site.has_bridge and self._odometer.located:

@@ -18,7 +18,6 @@ EXACT = 1e-4
 class Track(NamedTuple):
     position: Floats
     velocity: Floats
-    position_sd: Floats
 
 
 class Odometer:
@@ -30,7 +29,6 @@ class Odometer:
         self.located = bool(self._places.any() or (gauges and start is not None))
         """False if positions count only from the first sample, or are not known at all."""
         noise = np.array([max(gauge.noise, EXACT) for gauge in gauges])
-        self._sd = float(noise[self._places].min()) if self._places.any() else 0.0
         process = MANOEUVRE * np.array([[step**3 / 3, step**2 / 2], [step**2 / 2, step]])
         first = np.diag([1e14 if self._places.any() else 0.0, 1e4])
         observation = np.column_stack([self._places, ~self._places]).astype(float)
@@ -46,4 +44,4 @@ class Odometer:
         started = self._started | (np.cumsum(heard) > 0)
         self._started = bool(started[-1:].any()) or self._started
         states[~started] = np.nan
-        return Track(states[:, 0], states[:, 1], np.full(len(values), self._sd))
+        return Track(states[:, 0], states[:, 1])

@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 
 from rtvbi.analysis.closed_loop import simulate
-from rtvbi.analysis.history.entry import Entry, plain
+from rtvbi.analysis.history.entry import Entry
 from rtvbi.analysis.history.store import History
 from rtvbi.analysis.offline import estimate
 from rtvbi.analysis.report.of_history import history_report
 from rtvbi.analysis.report.of_record import record_report
 from rtvbi.errors import InputError
+from rtvbi.plain import plain
 
 NAME = "</script><b>weld</b> %{x} &amp; <a href='#'>a</a>"
 WELD = {"name": NAME, "measures": "stress", "at": 10, "section_modulus": 0.02, "detail_category": "71 MPa"}
